@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.18)
+project(ffutool VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "Capture, sign, verify and apply FFU disk images")
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+endif()
+
+option(BUILD_TESTING "Build the tests (needs Criterion)" ON)
+option(FFU_WERROR "Treat compiler warnings as errors" OFF)
+option(FFU_FUZZ "Build the libFuzzer targets (needs clang)" OFF)
+set(FFU_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 FFU_VERSION="${PROJECT_VERSION}")
+add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes
+                    -Wmissing-prototypes $<$<BOOL:${FFU_WERROR}>:-Werror>)
+if(FFU_SANITIZE)
+  add_compile_options(-fsanitize=${FFU_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${FFU_SANITIZE})
+endif()
+if(FFU_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
+
+include(cmake/Dependencies.cmake)
+add_subdirectory(libffu)
+if(FFU_FUZZ)
+  add_subdirectory(tests/fuzz)
+else()
+  add_subdirectory(ffutool)
+  if(BUILD_TESTING)
+    enable_testing()
+    add_subdirectory(tests)
+  endif()
+endif()

@@ -1,0 +1,33 @@
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+
+set(FFU_REQUIRED_MODULES "libcrypto>=3.0" zlib libxml-2.0)
+pkg_check_modules(REQUIRED_LIBS REQUIRED IMPORTED_TARGET ${FFU_REQUIRED_MODULES})
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+
+add_library(ffu_dependencies INTERFACE)
+target_link_libraries(ffu_dependencies INTERFACE PkgConfig::REQUIRED_LIBS Threads::Threads)
+add_library(ffutool_dependencies INTERFACE)
+target_link_libraries(ffutool_dependencies INTERFACE PkgConfig::JANSSON)
+
+# FFU_WITH_<name> is AUTO (use it if it is there), ON (demand it) or OFF. Defines HAVE_<name>.
+function(optional_library name consumer purpose)
+  set(FFU_WITH_${name} AUTO CACHE STRING "${purpose}: AUTO, ON or OFF")
+  if(FFU_WITH_${name} STREQUAL "AUTO")
+    pkg_check_modules(${name} IMPORTED_TARGET ${ARGN})
+  elseif(FFU_WITH_${name})
+    pkg_check_modules(${name} REQUIRED IMPORTED_TARGET ${ARGN})
+  endif()
+  if(FFU_WITH_${name} AND ${name}_FOUND)
+    target_link_libraries(${consumer} INTERFACE PkgConfig::${name})
+    target_compile_definitions(${consumer} INTERFACE HAVE_${name})
+  else()
+    message(STATUS "Building without ${purpose}")
+  endif()
+endfunction()
+
+optional_library(BLKID ffu_dependencies "libblkid, which names unknown volumes" blkid)
+optional_library(EXT2FS ffu_dependencies "libext2fs, which maps ext2/3/4" ext2fs com_err)
+optional_library(NBD ffu_dependencies "libnbd, for virtual disks" libnbd)
+optional_library(ELF ffu_dependencies "libelf, for ELF input" libelf)
+optional_library(FUSE ffutool_dependencies "libfuse3, for mount" fuse3)

@@ -1,0 +1,199 @@
+#include "output.h"
+#include "verb.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+const struct flag common_flags[] = {
+    {"json", NULL, "print the result as JSON", false},
+    {"quiet", NULL, "print only warnings and errors", false},
+    {"progress", "MODE", "auto (a bar on a terminal), json or none", false},
+    {"help", NULL, "show this help", false},
+    {0},
+};
+
+static const struct flag *find_flag(const struct verb *verb, const char *name, size_t length)
+{
+    const struct flag *lists[] = {verb->flags, common_flags};
+    for (size_t i = 0; i < 2; i++)
+        for (const struct flag *flag = lists[i]; flag && flag->name; flag++)
+            if (strlen(flag->name) == length && strncmp(flag->name, name, length) == 0)
+                return flag;
+    return NULL;
+}
+
+const char *long_name_of(char letter)
+{
+    switch (letter) {
+    case 'o':
+        return "output";
+    case 'y':
+        return "yes";
+    case 'q':
+        return "quiet";
+    case 'h':
+        return "help";
+    default:
+        return "";
+    }
+}
+
+/* Not getopt_long: it takes abbreviations, which a flag added later would break. */
+static bool parse_flag(struct args *args, int argc, char **argv, int *at, ffu_error *error)
+{
+    const char *word = argv[*at], *name, *value;
+    size_t length;
+    if (word[1] == '-') {
+        name = word + 2;
+        length = strcspn(name, "=");
+        value = name[length] ? name + length + 1 : NULL;
+    } else {
+        name = long_name_of(word[1]);
+        length = strlen(name);
+        value = word[2] ? word + 2 : NULL;
+    }
+    const struct flag *flag = find_flag(args->verb, name, length);
+    if (!flag)
+        return usage_error(error, "unknown option '%.*s'", (int)strcspn(word, "="), word);
+    if (value && !flag->value)
+        return usage_error(error, "--%s takes no value", flag->name);
+    if (!value && flag->value && flag->value[0] != '[') {
+        if (++*at == argc)
+            return usage_error(error, "--%s needs a value: %s", flag->name, flag->value);
+        value = argv[*at];
+    }
+    if (flag->value && !flag->repeats && args_has(args, flag->name))
+        return usage_error(error, "--%s is given twice", flag->name);
+    args->given[args->given_count++] = (struct given_flag){flag, value ? value : ""};
+    return true;
+}
+
+bool args_parse(const struct verb *verb, int argc, char **argv, struct args *args, ffu_error *error)
+{
+    const char **operands = calloc((size_t)argc, sizeof *operands);
+    *args = (struct args){.verb = verb, .operands = operands};
+    args->given = calloc((size_t)argc, sizeof *args->given);
+    if (!operands || !args->given)
+        return memory_error(error);
+    bool only_operands = false;
+    for (int at = 1; at < argc; at++) {
+        if (only_operands || argv[at][0] != '-' || !argv[at][1])
+            operands[args->operand_count++] = argv[at];
+        else if (strcmp(argv[at], "--") == 0)
+            only_operands = true;
+        else if (!parse_flag(args, argc, argv, &at, error))
+            return false;
+    }
+    if (args_has(args, "help"))
+        return true;
+    if (args->operand_count < verb->min_operands)
+        return usage_error(error, "too few arguments; usage: ffutool %s %s", verb->name,
+                           verb->usage);
+    if (args->operand_count > verb->max_operands)
+        return usage_error(error, "unexpected argument '%s'", operands[verb->max_operands]);
+    return true;
+}
+
+void args_free(struct args *args)
+{
+    free((void *)args->operands);
+    free(args->given);
+}
+
+const char *args_text(const struct args *args, const char *name)
+{
+    for (size_t i = 0; i < args->given_count; i++)
+        if (strcmp(args->given[i].flag->name, name) == 0)
+            return args->given[i].value;
+    return NULL;
+}
+
+bool args_has(const struct args *args, const char *name)
+{
+    return args_text(args, name) != NULL;
+}
+
+bool args_require(const struct args *args, const char *name, const char **value, ffu_error *error)
+{
+    *value = args_text(args, name);
+    return *value || usage_error(error, "--%s is needed; usage: ffutool %s %s", name,
+                                 args->verb->name, args->verb->usage);
+}
+
+const char **args_list(const struct args *args, const char *name, size_t *count, ffu_error *error)
+{
+    const char **values = calloc(args->given_count + 1, sizeof *values);
+    *count = 0;
+    if (!values) {
+        set_error(error, FFU_ERR_MEMORY, "out of memory");
+        return NULL;
+    }
+    for (size_t i = 0; i < args->given_count; i++)
+        if (strcmp(args->given[i].flag->name, name) == 0)
+            values[(*count)++] = args->given[i].value;
+    return values;
+}
+
+const char *parse_number(const char *text, uint64_t *value)
+{
+    if (!isdigit((unsigned char)text[0]))
+        return NULL;
+    char *end;
+    errno = 0;
+    *value = strtoull(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
+    return errno ? NULL : end;
+}
+
+bool args_number(const struct args *args, const char *name, uint32_t min, uint32_t max,
+                 uint32_t *value, ffu_error *error)
+{
+    const char *text = args_text(args, name);
+    if (!text)
+        return true;
+    uint64_t number;
+    const char *rest = parse_number(text, &number);
+    if (!rest || *rest || number < min || number > max)
+        return usage_error(error, "--%s takes a number from %u to %u, not '%s'", name, min, max,
+                           text);
+    *value = (uint32_t)number;
+    return true;
+}
+
+bool args_size(const struct args *args, const char *name, uint64_t *value, ffu_error *error)
+{
+    static const char units[] = "KMGT";
+    const char *text = args_text(args, name);
+    if (!text)
+        return true;
+    uint64_t number;
+    const char *rest = parse_number(text, &number);
+    const char *unit = rest && *rest ? strchr(units, toupper((unsigned char)*rest)) : NULL;
+    unsigned shift = unit ? 10 * (unsigned)(unit - units + 1) : 0;
+    if (unit)
+        rest += strcasecmp(rest + 1, "iB") == 0 ? 3 : strcasecmp(rest + 1, "B") == 0 ? 2 : 1;
+    if (!rest || *rest || !number || number > UINT64_MAX >> shift)
+        return usage_error(error, "--%s takes a size such as 700M or 2G, not '%s'", name, text);
+    *value = number << shift;
+    return true;
+}
+
+bool args_choice(const struct args *args, const char *name, const char *const *choices,
+                 unsigned *value, ffu_error *error)
+{
+    const char *text = args_text(args, name);
+    if (!text)
+        return true;
+    char listed[256] = "";
+    for (unsigned i = 0; choices[i]; i++) {
+        if (strcasecmp(text, choices[i]) == 0) {
+            *value = i;
+            return true;
+        }
+        size_t used = strlen(listed);
+        const char *joint = choices[i + 1] ? ", " : " or ";
+        snprintf(listed + used, sizeof listed - used, "%s%s", i ? joint : "", choices[i]);
+    }
+    return usage_error(error, "--%s takes %s, not '%s'", name, listed, text);
+}

@@ -1,0 +1,29 @@
+/*
+ * An output file that appears whole or not at all. Until it is committed it has no name where the
+ * file system allows, so that even SIGKILL leaves nothing behind.
+ */
+#ifndef BASE_NEW_FILE_H
+#define BASE_NEW_FILE_H
+
+#include "base/error.h"
+
+/* A zeroed one may be closed. */
+struct new_file {
+    int fd; /* open for reading and writing */
+    char *path;
+    char *temporary_path; /* NULL while the file has no name */
+    bool replace;
+};
+
+/* Refuses a path under /dev, one that is no regular file, and without `replace` one that exists. */
+bool new_file_check_path(const char *path, bool replace, ffu_error *error);
+bool new_file_open(struct new_file *file, const char *path, bool replace, ffu_error *error);
+/* Flushes the file and gives it its name. */
+bool new_file_commit(struct new_file *file, ffu_error *error);
+/* Discards the file unless it was committed. */
+void new_file_close(struct new_file *file);
+
+bool new_file_write(const char *path, bool replace, const void *data, size_t length,
+                    ffu_error *error);
+
+#endif

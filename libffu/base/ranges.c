@@ -1,0 +1,67 @@
+#include "base/ranges.h"
+
+#include "base/bytes.h"
+
+size_t ranges_find(const range_set *set, uint64_t offset)
+{
+    size_t low = 0, high = set->count;
+    if (high && set->items[high - 1].end <= offset)
+        return high;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (set->items[middle].end <= offset)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+/* Replaces items [first, last) with `count` others. */
+static bool splice_ranges(range_set *set, size_t first, size_t last, const struct range *others,
+                          size_t count, ffu_error *error)
+{
+    if (!vec_reserve(set, count, error))
+        return false;
+    memmove(set->items + first + count, set->items + last, (set->count - last) * sizeof *others);
+    memcpy(set->items + first, others, count * sizeof *others);
+    set->count = set->count - (last - first) + count;
+    return true;
+}
+
+bool ranges_add(range_set *set, uint64_t start, uint64_t end, ffu_error *error)
+{
+    if (start >= end)
+        return true;
+    struct range merged = {start, end};
+    size_t first = start ? ranges_find(set, start - 1) : 0, last = first;
+    for (; last < set->count && set->items[last].start <= end; last++) {
+        merged.start = min_u64(merged.start, set->items[last].start);
+        merged.end = max_u64(merged.end, set->items[last].end);
+    }
+    return splice_ranges(set, first, last, &merged, 1, error);
+}
+
+bool ranges_remove(range_set *set, uint64_t start, uint64_t end, ffu_error *error)
+{
+    size_t first = ranges_find(set, start), last = first;
+    while (last < set->count && set->items[last].start < end)
+        last++;
+    if (start >= end || first == last)
+        return true;
+    struct range rest[2];
+    size_t count = 0;
+    if (set->items[first].start < start)
+        rest[count++] = (struct range){set->items[first].start, start};
+    if (set->items[last - 1].end > end)
+        rest[count++] = (struct range){end, set->items[last - 1].end};
+    return splice_ranges(set, first, last, rest, count, error);
+}
+
+uint64_t ranges_bytes_within(const range_set *set, uint64_t start, uint64_t end)
+{
+    uint64_t bytes = 0;
+    for (size_t i = ranges_find(set, start); i < set->count && set->items[i].start < end; i++)
+        bytes += min_u64(end, set->items[i].end) - max_u64(start, set->items[i].start);
+    return bytes;
+}

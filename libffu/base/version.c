@@ -1,0 +1,6 @@
+#include <ffu/common.h>
+
+const char *ffu_version(void)
+{
+    return FFU_VERSION;
+}

@@ -1,0 +1,42 @@
+"""Fixtures for what a machine may lack. With FFU_NO_SKIP set, a skip is a failure."""
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    report = (yield).get_result()
+    if report.skipped and os.environ.get("FFU_NO_SKIP"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped, which FFU_NO_SKIP forbids: {report.longrepr}"
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def outside_folder(variable):
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} is not set")
+    return Path(os.environ[variable])
+
+
+@pytest.fixture(scope="session")
+def vectors():
+    """Files that other tools made."""
+    return outside_folder("FFU_VECTORS")
+
+
+@pytest.fixture(scope="session")
+def reference_tools():
+    """The folder of the independent readers, ffu-reference and sb-reference."""
+    return outside_folder("FFU_REFERENCE_TOOLS")
+
+
+@pytest.fixture(scope="session")
+def root():
+    if os.geteuid() != 0 or not all(map(os.path.exists, ("/dev/loop-control", "/dev/fuse"))):
+        pytest.skip("needs root, loop devices and FUSE")

@@ -1,0 +1,35 @@
+"""Runs ffutool and the outside tools that judge it."""
+import json
+import os
+import subprocess
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+BIN = Path(os.environ.get("FFU_BUILD", ROOT / "build/release")).resolve() / "bin"
+FFUTOOL = BIN / "ffutool"
+os.environ["PATH"] += ":/usr/sbin:/sbin"
+
+Result = subprocess.CompletedProcess[str]
+
+
+def run(*command: object, code: int | None = 0, **options: Any) -> Result:
+    """Runs a command and demands its exit code, unless that is None."""
+    words = [str(word) for word in command]
+    if "input" not in options:
+        options.setdefault("stdin", subprocess.DEVNULL)
+    options.setdefault("stdout", subprocess.PIPE)
+    options.setdefault("timeout", 600)
+    result = subprocess.run(words, stderr=subprocess.PIPE, text=True, errors="replace", **options)
+    report = f"{' '.join(words)}: exit {result.returncode}\n{result.stdout}\n{result.stderr}"
+    assert code is None or result.returncode == code, report
+    assert "Sanitizer" not in result.stderr and "runtime error:" not in result.stderr, report
+    return result
+
+
+def ffutool(*args: object, code: int | None = 0, **options: Any) -> Result:
+    return run(FFUTOOL, *args, code=code, **options)
+
+
+def ffutool_json(*args: object, code: int | None = 0, **options: Any) -> Any:
+    return json.loads(ffutool(*args, "--json", code=code, **options).stdout)
