@@ -2,14 +2,16 @@
 #include "codec/lz77.h"
 #include "codec/xpress.h"
 
-/* The flags that are left sit at the top of 64 bits, with a 1 after them. This is that 1 alone. */
-#define NO_FLAGS (UINT64_C(1) << 63)
+/* The flags that are left are kept lowest bit first, with a 1 after them. This is that 1 alone. */
+#define NO_FLAGS UINT64_C(1)
 
 enum {
-    MAX_MATCH_BYTES = 2 + 1 + 1 + 2 + 4,
-    /* One turn of the fast loop: a flag word, a run of literals and a match. */
-    FAST_INPUT = 4 + GROUP_ITEMS + MAX_MATCH_BYTES,
-    FAST_OUTPUT = GROUP_ITEMS + MIN_MATCH + FULL_WORD + FULL_NIBBLE + COPY_STEP,
+    /* The rest of a group, the next flag word, and what a copy reads past them. */
+    FAST_INPUT = GROUP_ITEMS * (2 + 1 + 1) + 4 + COPY_STEP,
+    /* The shortest match that has a length byte. */
+    LONG_MATCH = MIN_MATCH + FULL_WORD + FULL_NIBBLE,
+    /* A run of literals, a match without a length byte, and what a copy spills. */
+    FAST_OUTPUT = GROUP_ITEMS + LONG_MATCH + COPY_STEP,
     HAVE_NIBBLE = 0x10,
 };
 
@@ -20,62 +22,87 @@ struct decoder {
     unsigned nibble; /* HAVE_NIBBLE and the half byte that waits for a match, or 0 */
 };
 
+/* Reversed, because finding and clearing the lowest bit is quick on every processor. */
 static ALWAYS_INLINE uint64_t load_flags(const uint8_t *in)
 {
-    return (uint64_t)get_le32(in) << 32 | NO_FLAGS >> 32;
+    uint32_t flags = __builtin_bswap32(get_le32(in));
+    flags = (flags & 0x0F0F0F0F) << 4 | (flags >> 4 & 0x0F0F0F0F);
+    flags = (flags & 0x33333333) << 2 | (flags >> 2 & 0x33333333);
+    flags = (flags & 0x55555555) << 1 | (flags >> 1 & 0x55555555);
+    return NO_FLAGS << GROUP_ITEMS | flags;
 }
 
 /*
  * Decodes while both buffers have room for unchecked copies. It stops in front of anything
- * unusual, and leaves that, with every error, to decode_item().
+ * unusual, and leaves that, with every error, to decode_item(). Whether a match has a nibble, and
+ * where that is, cannot be predicted, so it is worked out without a branch.
  */
 static void decode_fast(struct decoder *d)
 {
+    /* What a match takes, by its length field. */
+    static const struct {
+        uint8_t count[8], mask[8], bits[8];
+    } nibble_of = {{[FULL_WORD] = 1}, {[FULL_WORD] = FULL_NIBBLE}, {[FULL_WORD] = 4}};
+
     if (d->in_end - d->in < FAST_INPUT || d->out_end - d->out < FAST_OUTPUT)
         return;
-    const uint8_t *in = d->in, *const in_limit = d->in_end - FAST_INPUT, *const start = d->start;
-    uint8_t *out = d->out, *const out_limit = d->out_end - FAST_OUTPUT;
+    const uint8_t *in = d->in, *const in_limit = d->in_end - FAST_INPUT;
+    uint8_t *const data = d->start;
+    size_t at = (size_t)(d->out - data), limit = (size_t)(d->out_end - data) - FAST_OUTPUT;
     uint64_t flags = d->flags;
-    unsigned nibble = d->nibble;
+    size_t item = 0; /* the next one's bit in `flags` */
+    size_t none_held = !d->nibble, held = d->nibble & FULL_NIBBLE;
 
-    while (likely(in <= in_limit && out <= out_limit)) {
-        unsigned literals = (unsigned)__builtin_clzll(flags);
-        memcpy(out, in, GROUP_ITEMS);
+    while (likely(at <= limit)) {
+        size_t match_item = (size_t)__builtin_ctzll(flags), literals = match_item - item;
+        uint64_t later_flags = flags & (flags - 1);
+        memcpy(data + at, in, 16);
+        if (unlikely(literals > 16))
+            memcpy(data + at + 16, in + 16, 16);
         in += literals;
-        out += literals;
-        flags <<= literals;
-        if (unlikely(flags == NO_FLAGS)) {
+        at += literals;
+        item = match_item;
+        if (unlikely(!later_flags)) {
             flags = load_flags(in);
+            item = 0;
             in += 4;
+            if (in > in_limit)
+                break;
             continue;
         }
 
-        unsigned word = get_le16(in), spare = nibble;
-        size_t distance = (word >> 3) + 1, length = word & FULL_WORD;
-        const uint8_t *next = in + 2;
-        /* No branch: whether a nibble follows, and where it is, cannot be predicted. */
-        unsigned is_long = (unsigned)(length + 1) >> 3, fresh = is_long & ~(spare >> 4);
-        spare |= (*next | HAVE_NIBBLE << 4) & -fresh;
-        next += fresh;
-        length += spare & FULL_NIBBLE & -is_long;
-        spare = is_long ? spare >> 4 & -fresh : spare;
-        if (unlikely(length == FULL_WORD + FULL_NIBBLE)) {
-            length += *next;
-            if (*next++ == FULL_BYTE || length > (size_t)(out_limit + GROUP_ITEMS - out))
-                break;
-        }
-        if (unlikely(distance > (size_t)(out - start)))
+        size_t word = get_le16(in), field = word & FULL_WORD, distance = (word >> 3) + 1;
+        size_t byte = in[2];
+        /* The sum reaches 8 only for a full field with no nibble held. */
+        const uint8_t *next = in + 2 + ((field + none_held) >> 3);
+        size_t nibbles = none_held ? byte : held;
+        size_t length = MIN_MATCH + field + (nibbles & nibble_of.mask[field]);
+        if (unlikely(distance > at))
             break;
-        copy_match(out, distance, length + MIN_MATCH);
-        out += length + MIN_MATCH;
+        if (likely(length < LONG_MATCH && length <= distance)) {
+            const uint8_t *from = data + (at - distance);
+            uint64_t tail = get_le64(from + 16);
+            memmove(data + at, from, 16);
+            put_le64(data + at + 16, tail);
+        } else {
+            if (length == LONG_MATCH) {
+                length += *next;
+                if (*next++ == FULL_BYTE || length > limit + GROUP_ITEMS - at)
+                    break;
+            }
+            copy_match(data + at, distance, length);
+        }
+        at += length;
         in = next;
-        nibble = spare;
-        flags <<= 1;
+        none_held ^= nibble_of.count[field];
+        held = nibbles >> nibble_of.bits[field];
+        flags = later_flags;
+        item++;
     }
     d->in = in;
-    d->out = out;
-    d->flags = flags;
-    d->nibble = nibble;
+    d->out = data + at;
+    d->flags = flags >> item;
+    d->nibble = none_held ? 0 : HAVE_NIBBLE | (unsigned)held;
 }
 
 static bool take(struct decoder *d, size_t bytes, uint32_t *value, ffu_error *error)
@@ -122,8 +149,8 @@ static bool decode_item(struct decoder *d, ffu_error *error)
             return false;
         d->flags = load_flags(d->in - 4);
     }
-    bool is_match = d->flags >> 63;
-    d->flags <<= 1;
+    bool is_match = d->flags & 1;
+    d->flags >>= 1;
     if (!take(d, is_match ? 2 : 1, &value, error))
         return false;
     if (!is_match) {
