@@ -42,3 +42,11 @@ void error_append(ffu_error *error, const char *format, ...)
     vsnprintf(error->message + used, sizeof error->message - used, format, args);
     va_end(args);
 }
+
+bool only_malformed(const ffu_error *cause, ffu_error *error)
+{
+    if (cause->code == FFU_OK || cause->code == FFU_ERR_INVALID)
+        return true;
+    *error = *cause;
+    return false;
+}

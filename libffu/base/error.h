@@ -14,6 +14,11 @@ void error_set_errno(ffu_error *error, int number, const char *format, ...) PRIN
 /* Puts the text and ": " in front of the message. */
 void error_prefix(ffu_error *error, const char *format, ...) PRINTF_LIKE(2);
 void error_append(ffu_error *error, const char *format, ...) PRINTF_LIKE(2);
+/*
+ * For a step that may find malformed input and carry on: true unless `cause` is of another kind,
+ * which is then copied to `error`.
+ */
+bool only_malformed(const ffu_error *cause, ffu_error *error);
 
 /* For `return fail(...)`. Macros, so that analysers see that the value is false. */
 #define fail(error, code, ...) (error_set(error, code, __VA_ARGS__), false)

@@ -140,8 +140,21 @@ static bool flush_folder(const char *path, ffu_error *error)
 
 bool new_file_commit(struct new_file *file, ffu_error *error)
 {
-    if (!flush_fd(file->fd, file->path, error) ||
-        (!file->temporary_path && !link_to_temporary_path(file, error)) ||
+    return flush_fd(file->fd, file->path, error) && new_file_publish(file, error);
+}
+
+void new_file_swap_content(struct new_file *a, struct new_file *b)
+{
+    struct new_file old_a = *a;
+    a->fd = b->fd;
+    a->temporary_path = b->temporary_path;
+    b->fd = old_a.fd;
+    b->temporary_path = old_a.temporary_path;
+}
+
+bool new_file_publish(struct new_file *file, ffu_error *error)
+{
+    if ((!file->temporary_path && !link_to_temporary_path(file, error)) ||
         !rename_into_place(file, error))
         return false;
     free(file->temporary_path);

@@ -20,6 +20,10 @@ bool new_file_check_path(const char *path, bool replace, ffu_error *error);
 bool new_file_open(struct new_file *file, const char *path, bool replace, ffu_error *error);
 /* Flushes the file and gives it its name. */
 bool new_file_commit(struct new_file *file, ffu_error *error);
+/* The second half of new_file_commit(), for a file that has been flushed. */
+bool new_file_publish(struct new_file *file, ffu_error *error);
+/* Each keeps its name, and gets the other's bytes. */
+void new_file_swap_content(struct new_file *a, struct new_file *b);
 /* Discards the file unless it was committed. */
 void new_file_close(struct new_file *file);
 

@@ -65,3 +65,60 @@ uint64_t ranges_bytes_within(const range_set *set, uint64_t start, uint64_t end)
         bytes += min_u64(end, set->items[i].end) - max_u64(start, set->items[i].start);
     return bytes;
 }
+
+uint64_t ranges_bytes(const range_set *set)
+{
+    return ranges_bytes_within(set, 0, UINT64_MAX);
+}
+
+static uint64_t shifted(uint64_t offset, int64_t shift)
+{
+    return shift < 0 && offset < -(uint64_t)shift ? 0 : offset + (uint64_t)shift;
+}
+
+bool ranges_add_all(range_set *set, const range_set *other, int64_t shift, ffu_error *error)
+{
+    for (size_t i = 0; i < other->count; i++)
+        if (!ranges_add(set, shifted(other->items[i].start, shift),
+                        shifted(other->items[i].end, shift), error))
+            return false;
+    return true;
+}
+
+bool ranges_remove_all(range_set *set, const range_set *other, int64_t shift, ffu_error *error)
+{
+    /* Built anew, because cutting many holes in place would take quadratic time. */
+    range_set gaps = {0}, rest = {0};
+    uint64_t at = 0;
+    bool ok = true;
+    for (size_t i = 0; ok && i < other->count; i++) {
+        ok = ranges_add(&gaps, at, shifted(other->items[i].start, shift), error);
+        at = shifted(other->items[i].end, shift);
+    }
+    ok = ok && ranges_add(&gaps, at, UINT64_MAX, error) &&
+         ranges_add_common(&rest, set, &gaps, error);
+    ranges_free(&gaps);
+    ranges_free(set);
+    *set = rest;
+    return ok;
+}
+
+bool ranges_add_common(range_set *set, const range_set *a, const range_set *b, ffu_error *error)
+{
+    for (size_t i = 0, j = 0; i < a->count && j < b->count;) {
+        struct range left = a->items[i], right = b->items[j];
+        if (!ranges_add(set, max_u64(left.start, right.start), min_u64(left.end, right.end), error))
+            return false;
+        if (left.end < right.end)
+            i++;
+        else
+            j++;
+    }
+    return true;
+}
+
+void ranges_free(range_set *set)
+{
+    free(set->items);
+    *set = (range_set){0};
+}

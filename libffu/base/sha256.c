@@ -1,0 +1,17 @@
+#include "base/sha256.h"
+
+#include <openssl/evp.h>
+
+bool sha256(const void *data, size_t length, uint8_t digest[SHA256_BYTES], ffu_error *error)
+{
+    return EVP_Digest(data, length, digest, NULL, EVP_sha256(), NULL) || fail_memory(error);
+}
+
+bool sha256_pieces(const uint8_t *data, size_t piece_length, size_t count, uint8_t *digests,
+                   ffu_error *error)
+{
+    for (size_t i = 0; i < count; i++)
+        if (!sha256(data + i * piece_length, piece_length, digests + i * SHA256_BYTES, error))
+            return false;
+    return true;
+}
