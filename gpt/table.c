@@ -1,0 +1,172 @@
+/* Questions about a table, and its lifetime. */
+#include "gpt/fields.h"
+
+#include <strings.h>
+
+uint64_t gpt_partitions_start(const struct gpt_table *table)
+{
+    uint64_t start = table->disk_size;
+    for (size_t i = 0; i < table->partitions.count; i++)
+        start = min_u64(start, table->partitions.items[i].offset);
+    return start;
+}
+
+uint64_t gpt_partitions_end(const struct gpt_table *table)
+{
+    uint64_t end = 0;
+    for (size_t i = 0; i < table->partitions.count; i++)
+        end = max_u64(end, table->partitions.items[i].offset + table->partitions.items[i].size);
+    return end;
+}
+
+uint64_t gpt_usable_end(const struct gpt_table *table)
+{
+    uint64_t sectors = table->disk_size / table->sector_size;
+    if (table->scheme == GPT_SCHEME_GPT)
+        sectors = table->last_usable + 1;
+    else if (table->scheme == GPT_SCHEME_MBR)
+        sectors = min_u64(sectors, UINT32_MAX);
+    return sectors * table->sector_size;
+}
+
+uint64_t gpt_min_size(const struct gpt_table *table)
+{
+    if (table->scheme == GPT_SCHEME_NONE)
+        return table->disk_size;
+    uint64_t end = gpt_partitions_end(table);
+    if (table->scheme == GPT_SCHEME_MBR)
+        return end;
+    uint64_t sectors = max_u64(end / table->sector_size, table->first_usable + 1);
+    return (sectors + array_sectors(table) + 1) * table->sector_size;
+}
+
+const struct gpt_partition *gpt_partition_at(const struct gpt_table *table, uint64_t offset)
+{
+    for (size_t i = 0; i < table->partitions.count; i++) {
+        const struct gpt_partition *partition = &table->partitions.items[i];
+        if (!partition->extended && offset - partition->offset < partition->size)
+            return partition;
+    }
+    return NULL;
+}
+
+bool gpt_find(const struct gpt_table *table, const char *number_or_name, size_t *index,
+              ffu_error *error)
+{
+    bool by_number = *number_or_name && !number_or_name[strspn(number_or_name, "0123456789")];
+    unsigned long number = by_number ? strtoul(number_or_name, NULL, 10) : 0;
+    size_t matches = 0;
+    for (size_t i = 0; i < table->partitions.count; i++) {
+        const struct gpt_partition *partition = &table->partitions.items[i];
+        if (!partition->extended && (by_number ? partition->number == number
+                                               : !strcasecmp(partition->name, number_or_name))) {
+            *index = i;
+            matches++;
+        }
+    }
+    if (matches == 1)
+        return true;
+    if (matches)
+        error_set(error, FFU_ERR_USAGE, "%zu partitions are named '%s', so give a number", matches,
+                  number_or_name);
+    else
+        error_set(error, FFU_ERR_USAGE, "there is no partition '%s'", number_or_name);
+    const char *joint = "; the partitions are";
+    for (size_t i = 0; i < table->partitions.count; i++) {
+        const struct gpt_partition *partition = &table->partitions.items[i];
+        if (partition->extended)
+            continue;
+        error_append(error, "%s %u", joint, partition->number);
+        if (partition->name[0])
+            error_append(error, " (%s)", partition->name);
+        joint = ",";
+    }
+    return false;
+}
+
+static int by_offset(const void *a, const void *b)
+{
+    return compare_u64(((const struct gpt_partition *)a)->offset,
+                       ((const struct gpt_partition *)b)->offset);
+}
+
+static bool check_overlaps(struct gpt_partition *sorted, size_t count,
+                           const struct gpt_table *table, ffu_error *error)
+{
+    qsort(sorted, count, sizeof *sorted, by_offset);
+    /* Logical partitions lie inside the extended one, so the two kinds are followed apart. */
+    const struct gpt_partition *previous[2] = {NULL, NULL};
+    for (size_t i = 0; i < count; i++) {
+        const struct gpt_partition *partition = &sorted[i], *outer = previous[0];
+        bool logical = table->scheme == GPT_SCHEME_MBR && partition->number > MBR_SLOT_COUNT;
+        const struct gpt_partition *before = previous[logical];
+        if (!partition->size)
+            continue;
+        if (before && partition->offset < before->offset + before->size)
+            return fail(error, FFU_ERR_INVALID, "partitions %u and %u overlap", before->number,
+                        partition->number);
+        if (logical && !(outer && outer->extended &&
+                         partition->offset + partition->size <= outer->offset + outer->size))
+            return fail(error, FFU_ERR_INVALID, "partition %u leaves the extended partition",
+                        partition->number);
+        previous[logical] = partition;
+    }
+    return true;
+}
+
+bool gpt_check(const struct gpt_table *table, ffu_error *error)
+{
+    size_t count = table->partitions.count;
+    for (size_t i = 0; i < count; i++) {
+        const struct gpt_partition *partition = &table->partitions.items[i];
+        if (!fits_within(partition->offset, partition->size, table->disk_size))
+            return fail(error, FFU_ERR_INVALID,
+                        "partition %u ends at byte %" PRIu64 ", but the disk has only %" PRIu64
+                        " bytes: it is cut short",
+                        partition->number, partition->offset + partition->size, table->disk_size);
+        if (table->scheme == GPT_SCHEME_GPT &&
+            (partition->offset < table->first_usable * table->sector_size ||
+             partition->offset + partition->size > gpt_usable_end(table)))
+            return fail(error, FFU_ERR_INVALID, "partition %u overlaps the GPT", partition->number);
+    }
+    for (size_t i = 0; i < table->links.count; i++)
+        if (gpt_partition_at(table, table->links.items[i].offset))
+            return fail(error, FFU_ERR_INVALID, "a partition covers an extended boot record");
+    if (!count)
+        return true;
+    struct gpt_partition *sorted = allocate(count, sizeof *sorted, error);
+    if (!sorted)
+        return false;
+    memcpy(sorted, table->partitions.items, count * sizeof *sorted);
+    bool ok = check_overlaps(sorted, count, table, error);
+    free(sorted);
+    return ok;
+}
+
+static void *duplicate(const void *items, size_t count, size_t size, ffu_error *error)
+{
+    void *copy = allocate(count, size, error);
+    return copy && items ? memcpy(copy, items, count * size) : copy;
+}
+
+bool gpt_copy(struct gpt_table *copy, const struct gpt_table *table, ffu_error *error)
+{
+    *copy = *table;
+    copy->partitions.capacity = table->partitions.count;
+    copy->partitions.items = duplicate(table->partitions.items, table->partitions.count,
+                                       sizeof(struct gpt_partition), error);
+    copy->links.capacity = table->links.count;
+    copy->links.items =
+        duplicate(table->links.items, table->links.count, sizeof(struct gpt_link), error);
+    copy->array =
+        duplicate(table->array, table->array ? array_sectors(table) : 0, table->sector_size, error);
+    return copy->partitions.items && copy->links.items && copy->array;
+}
+
+void gpt_free(struct gpt_table *table)
+{
+    free(table->partitions.items);
+    free(table->links.items);
+    free(table->array);
+    *table = (struct gpt_table){0};
+}
