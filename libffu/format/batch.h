@@ -1,0 +1,39 @@
+/* A run of payload blocks on its way from the file: fetched, then checked and decoded. */
+#ifndef FORMAT_BATCH_H
+#define FORMAT_BATCH_H
+
+#include "format/image.h"
+
+#define MAX_BATCH_BLOCKS 256U
+
+struct batch {
+    const struct store *store;
+    uint64_t first;
+    uint32_t count;
+    uint8_t *memory;  /* the caller's, of batch_memory_bytes() */
+    byte_vec streams; /* scratch; the caller frees it */
+    uint8_t *data;    /* the blocks, back to back, somewhere in `memory` */
+    /* For each block, the index of the hash that it failed; 0, a header's, means none. */
+    uint64_t bad_chunk[MAX_BATCH_BLOCKS];
+};
+
+/* About 1 MiB: enough for one efficient write, little enough to stay in the cache. */
+uint32_t batch_blocks(const struct store *store);
+size_t batch_memory_bytes(const struct store *store, uint32_t count);
+bool batch_fetch(struct batch *batch, ffu_error *error);
+/* Damage is marked in `bad_chunk`, and is no failure. */
+bool batch_check(struct batch *batch, ffu_error *error);
+/* Fails, naming it, when a block is damaged. */
+bool batch_require_sound(const struct batch *batch, ffu_error *error);
+
+uint64_t block_file_offset(const struct store *store, uint64_t block);
+/* Its hash, if that is known to cover exactly the decoded block; otherwise NULL. */
+const uint8_t *block_digest(const struct store *store, uint64_t block);
+/* Sets `error` to say what a damaged block belongs to. Returns the partition's number, or 0. */
+uint32_t describe_damage(const struct store *store, uint64_t block, uint64_t chunk,
+                         ffu_error *error);
+/* Sets `readings` from the store header. */
+void readings_init(ffu_image *image);
+const char *compression_name(const ffu_image *image);
+
+#endif

@@ -1,0 +1,140 @@
+/* Random access to a store's disk, through a small cache of checked blocks. */
+#include "format/batch.h"
+
+/* Enough for a file system's hot metadata, and for readers that cross block boundaries. */
+#define CACHE_BYTES (8 * MIB)
+#define CACHE_BLOCKS 64U
+
+/* Under the lock. Moves the block to the front. */
+static const uint8_t *look_up(const struct store *store, uint64_t block)
+{
+    struct cached_block *cache = store->image->cache.items;
+    for (size_t i = 0; i < store->image->cache.count; i++) {
+        struct cached_block found = cache[i];
+        if (found.store == store && found.block == block) {
+            memmove(cache + 1, cache, i * sizeof *cache);
+            cache[0] = found;
+            return found.data;
+        }
+    }
+    return NULL;
+}
+
+bool cache_add(const struct store *store, uint64_t block, const uint8_t *data, ffu_error *error)
+{
+    ffu_image *image = store->image;
+    uint32_t size = store->header.block_size;
+    uint8_t *copy = malloc(size);
+    if (!copy)
+        return fail_memory(error);
+    memcpy(copy, data, size);
+    pthread_mutex_lock(&image->cache_lock);
+    /* What a pipe has brought cannot be read again, so it stays. */
+    while (image->input.seekable && image->cache.count >= min_u64(CACHE_BLOCKS, CACHE_BYTES / size))
+        free(image->cache.items[--image->cache.count].data);
+    bool ok = vec_reserve(&image->cache, 1, error);
+    if (ok) {
+        struct cached_block *cache = image->cache.items;
+        memmove(cache + 1, cache, image->cache.count++ * sizeof *cache);
+        cache[0] = (struct cached_block){store, block, copy};
+    } else {
+        free(copy);
+    }
+    pthread_mutex_unlock(&image->cache_lock);
+    return ok;
+}
+
+void cache_free(ffu_image *image)
+{
+    for (size_t i = 0; i < image->cache.count; i++)
+        free(image->cache.items[i].data);
+    free(image->cache.items);
+}
+
+static void copy_repeating(uint8_t *data, size_t length, const uint8_t *block, size_t block_size,
+                           size_t skip)
+{
+    for (size_t step; length; data += step, length -= step, skip = 0) {
+        step = min_u64(length, block_size - skip);
+        memcpy(data, block + skip, step);
+    }
+}
+
+static bool read_extent(const struct store *store, const struct extent *extent, uint8_t *data,
+                        size_t length, uint64_t offset, ffu_error *error)
+{
+    ffu_image *image = store->image;
+    uint32_t size = store->header.block_size;
+    size_t skip = (extent->skip + (offset - extent->offset)) % size;
+    pthread_mutex_lock(&image->cache_lock);
+    const uint8_t *cached = look_up(store, extent->block);
+    if (cached)
+        copy_repeating(data, length, cached, size, skip);
+    pthread_mutex_unlock(&image->cache_lock);
+    if (cached)
+        return true;
+    if (!image->input.seekable) {
+        memset(data, 0, length);
+        return true;
+    }
+
+    /* A whole block that is used once goes straight to the caller, past the cache. */
+    size_t memory_bytes = batch_memory_bytes(store, 1);
+    bool direct = length == size && extent->length == size && !skip && memory_bytes == size;
+    uint8_t *scratch = direct ? NULL : malloc(memory_bytes);
+    struct batch batch = {
+        .store = store, .first = extent->block, .count = 1, .memory = direct ? data : scratch};
+    bool ok = (batch.memory || fail_memory(error)) && batch_fetch(&batch, error) &&
+              batch_check(&batch, error) && batch_require_sound(&batch, error);
+    if (ok && !direct) {
+        copy_repeating(data, length, batch.data, size, skip);
+        ok = cache_add(store, extent->block, batch.data, error);
+    }
+    if (!ok)
+        memset(data, 0, length); /* no unchecked byte reaches the caller */
+    free(batch.streams.items);
+    free(scratch);
+    return ok;
+}
+
+bool store_read(struct store *store, const struct block_map *map, void *data, size_t length,
+                uint64_t offset, ffu_error *error)
+{
+    uint8_t *bytes = data;
+    uint64_t at = offset, end = offset + length;
+    for (size_t i = block_map_find(map, offset); i < map->extents.count; i++) {
+        const struct extent *extent = &map->extents.items[i];
+        if (extent->offset >= end || at == end)
+            break;
+        uint64_t start = max_u64(at, extent->offset);
+        memset(bytes + (at - offset), 0, start - at);
+        at = min_u64(end, extent->offset + extent->length);
+        if (!read_extent(store, extent, bytes + (start - offset), at - start, start, error))
+            return false;
+    }
+    memset(bytes + (at - offset), 0, end - at);
+    return true;
+}
+
+static bool read_disk(void *context, void *data, size_t length, uint64_t offset, ffu_error *error)
+{
+    struct store *store = context;
+    return store_read(store, &store->map, data, length, offset, error);
+}
+
+struct reader store_reader(struct store *store)
+{
+    return (struct reader){.read = read_disk, .context = store, .size = store->disk_size};
+}
+
+bool ffu_read(ffu_image *image, uint32_t number, void *data, size_t length, uint64_t offset,
+              ffu_error *error)
+{
+    struct store *store = image_store(image, number, error);
+    if (!store || !image_require_file(image, error))
+        return false;
+    if (!fits_within(offset, length, store->disk_size))
+        return fail(error, FFU_ERR_USAGE, "%zu bytes at byte %" PRIu64 " lie past the disk's end",
+                    length, offset);
+    return length == 0 || read_disk(store, data, length, offset, error);
+}

@@ -1,0 +1,328 @@
+/* Opening an image: the security region, then the headers, then each store. */
+#include "format/image.h"
+
+#include "base/io.h"
+#include "base/monitor.h"
+#include "base/part_name.h"
+#include "format/batch.h"
+#include "format/signature.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+bool looks_like_image(const char *path)
+{
+    struct stat status;
+    int fd =
+        stat(path, &status) == 0 && S_ISREG(status.st_mode) ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    if (fd < 0)
+        return false;
+    uint8_t start[SECURITY_HEADER_BYTES];
+    ffu_error ignored;
+    bool found = read_at(fd, path, start, sizeof start, 0, &ignored);
+    close(fd);
+    return found && security_header_has_magic(start);
+}
+
+static bool read_security_header(ffu_image *image, ffu_error *error)
+{
+    struct input *input = &image->input;
+    uint8_t bytes[SECURITY_HEADER_BYTES] = {0};
+    size_t got;
+    if (!input_read_some(input, bytes, sizeof bytes, 0, &got, error))
+        return false;
+    if (!got)
+        return fail(error, FFU_ERR_INVALID, "%s: is empty, not an FFU image", input->name);
+    if (got < sizeof bytes && security_header_has_magic(bytes))
+        return input_fail_short(input, sizeof bytes, error);
+    if (security_header_parse(bytes, &image->security, error))
+        return true;
+    if (!security_header_has_magic(bytes) && is_part_name(input->name))
+        error_append(error, "; of a split image, give the first part");
+    return fail_within(error, "%s", input->name);
+}
+
+static bool read_security_region(ffu_image *image, ffu_error *error)
+{
+    struct input *input = &image->input;
+    const struct security_header *header = &image->security;
+    if (!read_security_header(image, error))
+        return false;
+    image->hashed_at = security_region_bytes(header);
+    image->digest_count = header->table_bytes / SHA256_BYTES;
+    if (input->seekable && input->size < image->hashed_at)
+        return input_fail_short(input, image->hashed_at, error);
+    /* The padding is read along with the table, because a pipe cannot skip it. */
+    uint64_t table_at = SECURITY_HEADER_BYTES + header->catalog_bytes;
+    image->digests = allocate(image->hashed_at - table_at, 1, error);
+    if (!image->digests || !vec_reserve(&image->catalog, header->catalog_bytes, error))
+        return fail_within(error, "%s: a hash table of %u bytes", input->name, header->table_bytes);
+    image->catalog.count = header->catalog_bytes;
+    uint8_t id[SHA256_BYTES];
+    if ((header->catalog_bytes && !input_read(input, image->catalog.items, header->catalog_bytes,
+                                              SECURITY_HEADER_BYTES, error)) ||
+        !input_read(input, image->digests, image->hashed_at - table_at, table_at, error) ||
+        !sha256(image->digests, header->table_bytes, id, error))
+        return false;
+    for (size_t i = 0; i < sizeof id; i++)
+        snprintf(image->id + 2 * i, 3, "%02x", id[i]);
+    input->look_back = header->chunk_size;
+    return true;
+}
+
+static bool check_trust(const struct catalog *catalog, const ffu_open_options *options,
+                        ffu_error *error)
+{
+    if (!catalog_is_signed(catalog))
+        return fail(error, FFU_ERR_INVALID, "is not signed, so it cannot be trusted");
+    if (!catalog->bound)
+        return fail(error, FFU_ERR_INVALID,
+                    "its signature does not cover its hash table, so it cannot be trusted");
+    return signature_trust(catalog, options->trust, options->trust_time, error);
+}
+
+static bool check_catalog(ffu_image *image, const ffu_open_options *options, ffu_error *error)
+{
+    struct catalog catalog = {0};
+    bool ok = !image->catalog.count ||
+              (catalog_parse(image->catalog.items, image->catalog.count, &catalog, error) &&
+               (!catalog_is_signed(&catalog) || signature_check(&catalog, &image->signer, error)) &&
+               catalog_bind(&catalog, image->digests, image->security.table_bytes, error));
+    ok = ok && (!options->trust || check_trust(&catalog, options, error));
+    if (ok && !catalog.bound) {
+        monitor_warn(options->monitor, "%s: %s, so only the hash table vouches for the content",
+                     image->input.name,
+                     !catalog.pkcs7  ? "it has no catalog"
+                     : image->signer ? "its signature covers no hash table and counts for nothing"
+                                     : "its catalog has no member of a known form");
+        free(image->signer);
+        image->signer = NULL;
+    }
+    catalog_free(&catalog);
+    return ok || fail_within(error, "%s", image->input.name);
+}
+
+/* The first block of the image that ends after `offset`. False when there is none. */
+static bool find_block(const ffu_image *image, uint64_t offset, struct batch *batch)
+{
+    for (uint32_t i = 0; i < image->store_count; i++) {
+        const struct store *store = &image->stores[i];
+        uint64_t low = 0, high = store->block_count;
+        while (low < high) {
+            uint64_t middle = low + (high - low) / 2;
+            if (block_file_offset(store, middle + 1) <= offset)
+                low = middle + 1;
+            else
+                high = middle;
+        }
+        *batch = (struct batch){.store = store, .first = low, .count = 1};
+        if (low < store->block_count)
+            return true;
+    }
+    return false;
+}
+
+static bool check_block_at(ffu_image *image, uint64_t offset, bool *sound, ffu_error *error)
+{
+    struct batch batch;
+    *sound = true;
+    if (!find_block(image, offset, &batch) ||
+        block_file_offset(batch.store, batch.first + 1) > image->input.size)
+        return true;
+    batch.memory = allocate(batch_memory_bytes(batch.store, 1), 1, error);
+    bool ok = batch.memory && batch_fetch(&batch, error) && batch_check(&batch, error);
+    *sound = !batch.bad_chunk[0];
+    free(batch.memory);
+    free(batch.streams.items);
+    return ok;
+}
+
+/* Checks a block at each part's start and middle, so that a wrong part is named at once. */
+static bool check_parts(ffu_image *image, ffu_error *error)
+{
+    for (size_t i = 1; i < image->input.parts.count; i++) {
+        const struct input_part *part = &image->input.parts.items[i];
+        bool start_sound, middle_sound;
+        if (!check_block_at(image, part->start, &start_sound, error) ||
+            !check_block_at(image, part->start + part->size / 2, &middle_sound, error))
+            return false;
+        if (!start_sound || !middle_sound)
+            return fail(error, FFU_ERR_INVALID,
+                        "%s: does not follow %s: it is damaged, swapped or from another image, or "
+                        "the part before it is cut short",
+                        part->name, part[-1].name);
+    }
+    return true;
+}
+
+static bool fail_trailing(const ffu_image *image, ffu_error *error)
+{
+    return fail(error, FFU_ERR_INVALID,
+                "%s: has bytes that no hash covers after the image's end, at byte %" PRIu64,
+                input_part_at(&image->input, image->end)->name, image->end);
+}
+
+static bool check_length(ffu_image *image, ffu_error *error)
+{
+    struct input *input = &image->input;
+    if (!input->seekable)
+        return true;
+    uint64_t padded_end = round_up(image->end, image->security.chunk_size);
+    if (!image->compressed && input->size == padded_end)
+        image->end = padded_end;
+    input_drop_parts_from(input, image->end);
+    if (!check_parts(image, error))
+        return false;
+    if (input->size < image->end)
+        return input_fail_short(input, image->end, error);
+    return input->size == image->end || input->is_device || fail_trailing(image, error);
+}
+
+static void publish(ffu_image *image, bool trusted)
+{
+    static const char *const versions[] = {"V1", "V1 compressed", "V2"};
+    const struct store_header *first = &image->stores[0].header;
+    size_t ids = 0;
+    for (const char *id = first->platform_ids; *id; id += strlen(id) + 1)
+        image->platform_ids[ids++] = id;
+    image->info = (ffu_image_info){
+        .id = image->id,
+        .name = image->manifest.name ? image->manifest.name : "",
+        .description = image->manifest.description ? image->manifest.description : "",
+        .manifest = image->manifest.text,
+        .version = versions[first->version],
+        .compression = compression_name(image),
+        .platform_ids = image->platform_ids,
+        .platform_id_count = ids,
+        .signer = image->signer,
+        .trusted = trusted,
+        .has_catalog = image->catalog.count > 0,
+        .partial_update = first->partial_update,
+        .optimized = image->manifest.optimized,
+        .store_count = image->store_count,
+        .chunk_size = image->security.chunk_size,
+        .part_count = (uint32_t)image->input.parts.count,
+        .file_bytes = image->end,
+    };
+}
+
+static bool load(ffu_image *image, const ffu_open_options *options, ffu_error *error)
+{
+    image->input.monitor = options->monitor;
+    if (!read_security_region(image, error) || !check_catalog(image, options, error) ||
+        !metadata_read(image, error))
+        return false;
+    image->input.monitor = NULL;
+    readings_init(image);
+    if (!check_length(image, error))
+        return false;
+    uint64_t held_bytes = 0;
+    for (uint32_t i = 0; i < image->store_count; i++) {
+        struct store *store = &image->stores[i];
+        if (!store_settle(store, error))
+            return false;
+        held_bytes += ranges_bytes(&store->held_blocks) * store->header.block_size;
+    }
+    if (held_bytes > MAX_HELD_BYTES)
+        return fail(error, FFU_ERR_REFUSED,
+                    "%s: %" PRIu64
+                    " bytes could be placed only at the end, which is over the limit "
+                    "for a pipe; use a file",
+                    image->input.name, held_bytes);
+    publish(image, options->trust != NULL);
+    return true;
+}
+
+static ffu_image *open_image(int fd, const char *name, const ffu_open_options *given,
+                             ffu_error *error)
+{
+    ffu_open_options options;
+    ffu_image *image = allocate(1, sizeof *image, error);
+    if (!image)
+        return NULL;
+    pthread_mutex_init(&image->cache_lock, NULL);
+    if (options_copy(&options, sizeof options, given, error) &&
+        (fd < 0 ? input_open(&image->input, name, error)
+                : input_open_fd(&image->input, fd, name, error)) &&
+        load(image, &options, error))
+        return image;
+    ffu_close(image);
+    return NULL;
+}
+
+ffu_image *ffu_open(const char *path, const ffu_open_options *options, ffu_error *error)
+{
+    return open_image(-1, path, options, error);
+}
+
+ffu_image *ffu_open_fd(int fd, const char *name, const ffu_open_options *options, ffu_error *error)
+{
+    if (fd >= 0)
+        return open_image(fd, name, options, error);
+    error_set_errno(error, EBADF, "%s", name);
+    return NULL;
+}
+
+bool image_finish_pipe(ffu_image *image, ffu_error *error)
+{
+    uint8_t more;
+    size_t got;
+    if (!input_read_some(&image->input, &more, 1, image->end, &got, error))
+        return false;
+    if (got)
+        return fail_trailing(image, error);
+    image->info.compression = compression_name(image);
+    for (uint32_t i = 0; i < image->store_count; i++)
+        if (!store_read_table(&image->stores[i], error))
+            return false;
+    return true;
+}
+
+void ffu_close(ffu_image *image)
+{
+    if (!image)
+        return;
+    for (uint32_t i = 0; i < image->store_count; i++)
+        store_free(&image->stores[i]);
+    free(image->stores);
+    cache_free(image);
+    pthread_mutex_destroy(&image->cache_lock);
+    manifest_free(&image->manifest);
+    free(image->catalog.items);
+    free(image->digests);
+    free(image->signer);
+    input_close(&image->input);
+    free(image);
+}
+
+const ffu_image_info *ffu_info(const ffu_image *image)
+{
+    return &image->info;
+}
+
+const ffu_store_info *ffu_store(const ffu_image *image, uint32_t store)
+{
+    return store >= 1 && store <= image->store_count ? &image->stores[store - 1].info : NULL;
+}
+
+struct store *image_store(ffu_image *image, uint32_t number, ffu_error *error)
+{
+    if (number ? number <= image->store_count : image->store_count == 1)
+        return &image->stores[number ? number - 1 : 0];
+    if (number)
+        error_set(error, FFU_ERR_USAGE, "%s: has no store %u; it has %u", image->input.name, number,
+                  image->store_count);
+    else
+        error_set(error, FFU_ERR_USAGE, "%s: has %u stores; choose with --store", image->input.name,
+                  image->store_count);
+    return NULL;
+}
+
+bool image_require_file(const ffu_image *image, ffu_error *error)
+{
+    return image->input.seekable ||
+           fail(error, FFU_ERR_USAGE, "%s: is a pipe, and this needs the image as a file",
+                image->input.name);
+}

@@ -1,0 +1,244 @@
+/*
+ * libffu: capture, sign, verify and apply FFU disk images.
+ *
+ * <ffu/common.h> has the rules that every call follows. Stores are counted from 1. A struct that
+ * the library hands out by pointer may gain fields at its end, so never make arrays of one.
+ */
+#ifndef FFU_FFU_H
+#define FFU_FFU_H
+
+#include <ffu/common.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* ---- Opening an image and looking at it ---- */
+
+typedef struct ffu_image ffu_image;
+
+typedef struct ffu_open_options {
+    size_t size;
+    const ffu_monitor *monitor;
+    /* A file of certificates. The image must be signed by one, or by a code signer under one. */
+    const char *trust;
+    int64_t trust_time; /* when the chain must be valid, in Unix seconds; default: now */
+} ffu_open_options;
+
+/*
+ * Checks the catalog, any signature, and all headers against the hash table. The table stays in
+ * memory, and every later read is checked against it. For a split image, give the first part.
+ */
+FFU_API ffu_image *ffu_open(const char *path, const ffu_open_options *options, ffu_error *error);
+/*
+ * The same for an open descriptor, which stays the caller's. An image on a pipe serves one
+ * ffu_verify() or ffu_apply(), and its partitions are known only afterwards.
+ */
+FFU_API ffu_image *ffu_open_fd(int fd, const char *name, const ffu_open_options *options,
+                               ffu_error *error);
+FFU_API void ffu_close(ffu_image *image);
+
+typedef struct ffu_image_info {
+    const char *id; /* the SHA-256 of the hash table, in hex; signing does not change it */
+    const char *name, *description, *manifest;
+    const char *version;     /* "V1", "V1 compressed" or "V2" */
+    const char *compression; /* "none", "xpress" or "xpress-huffman" */
+    const char *const *platform_ids;
+    size_t platform_id_count;
+    const char *signer; /* NULL unless a valid signature covers the hash table */
+    bool trusted;       /* the signer passed ffu_open_options.trust */
+    bool has_catalog, partial_update, optimized;
+    uint32_t store_count, chunk_size, part_count;
+    uint64_t file_bytes;
+} ffu_image_info;
+
+typedef struct ffu_partition {
+    uint32_t number;
+    const char *name;
+    const char *type;      /* a GUID, or an MBR type such as "0x07" */
+    const char *type_name; /* "" when unknown, as are the next two */
+    const char *guid;
+    const char *file_system;
+    uint64_t offset, size, attributes;
+    uint64_t stored_bytes; /* how much of it the image holds */
+    bool extended, excluded;
+} ffu_partition;
+
+typedef struct ffu_store_info {
+    const char *device_path; /* "" in a single-store image */
+    const char *table;       /* "gpt", "mbr" or "none"; NULL when unread or damaged */
+    const char *disk_guid;   /* "" without a GPT */
+    const ffu_partition *const *partitions;
+    size_t partition_count;
+    uint32_t sector_size, block_size;
+    uint64_t disk_bytes, min_target_bytes;
+    uint64_t listed_bytes; /* what applying it writes */
+    uint64_t block_count;  /* blocks in the payload */
+} ffu_store_info;
+
+/* Valid until the image is closed. ffu_store() gives NULL for a store that is not there. */
+FFU_API const ffu_image_info *ffu_info(const ffu_image *image);
+FFU_API const ffu_store_info *ffu_store(const ffu_image *image, uint32_t store);
+
+/* Checked bytes of a store's disk; what is not listed reads as zeros. Safe on several threads. */
+FFU_API bool ffu_read(ffu_image *image, uint32_t store, void *data, size_t length, uint64_t offset,
+                      ffu_error *error);
+
+typedef struct ffu_damage {
+    uint32_t store;
+    uint32_t partition; /* 0: none */
+    uint64_t chunk;     /* index in the hash table */
+    uint64_t file_offset;
+    const char *message;
+} ffu_damage;
+
+typedef struct ffu_verify_options {
+    size_t size;
+    const ffu_monitor *monitor;
+    unsigned threads;
+    void (*damaged)(void *context, const ffu_damage *damage); /* gets the monitor's context */
+} ffu_verify_options;
+
+/* Checks every hash, and each store's partition table. */
+FFU_API bool ffu_verify(ffu_image *image, const ffu_verify_options *options, ffu_error *error);
+
+typedef struct ffu_extract_options {
+    size_t size;
+    const ffu_monitor *monitor;
+    uint32_t store;        /* needed when there are several */
+    const char *partition; /* a number or a name; default: the whole disk */
+    const char *format;    /* "raw" (the default), "simg", "vhdx", "vhd", "qcow2" or "vmdk" */
+    unsigned threads;
+    bool replace;
+} ffu_extract_options;
+
+/* The output appears whole or not at all. "-" is standard output. */
+FFU_API bool ffu_extract(ffu_image *image, const char *output, const ffu_extract_options *options,
+                         ffu_error *error);
+
+/* ---- Making an image ---- */
+
+typedef struct ffu_signer ffu_signer;
+
+typedef struct ffu_signer_options {
+    size_t size;
+    const ffu_monitor *monitor;
+    /* Files (PEM, DER, PKCS#12) or provider URIs. `certificate` may hold the whole chain. */
+    const char *key, *certificate;
+    /* Called at most once. Writes NUL-terminated text, or returns false. */
+    bool (*passphrase)(void *context, char *text, size_t size);
+    void *context;
+} ffu_signer_options;
+
+FFU_API ffu_signer *ffu_signer_load(const ffu_signer_options *options, ffu_error *error);
+FFU_API void ffu_signer_free(ffu_signer *signer);
+
+typedef enum ffu_compression {
+    FFU_COMPRESS_NONE,
+    FFU_COMPRESS_XPRESS,
+    FFU_COMPRESS_XPRESS_MAX,
+} ffu_compression;
+
+/* For every call that writes an image. The image appears whole, read back, or not at all. */
+typedef struct ffu_write_options {
+    size_t size;
+    const ffu_monitor *monitor;
+    const char *name, *description;
+    const char *const *platform_ids; /* ends with NULL; default: "*", any device */
+    const ffu_signer *signer;
+    const int64_t *time; /* the catalog's date, in Unix seconds; default: now */
+    uint64_t split_size; /* writes x.sfu, x2.sfu, ... of at most this many bytes */
+    ffu_compression compression;
+    unsigned threads;
+    bool no_dedup;
+    bool replace;
+} ffu_write_options;
+
+/* For every call that reads disks: block devices, disk files of any known form, or FFUs. */
+typedef struct ffu_source_options {
+    size_t size;
+    const char *format;         /* default: told by content */
+    const char *const *exclude; /* partitions to leave out, by number or name; ends with NULL */
+    const char *const *device_paths; /* one for each store; ends with NULL */
+    uint32_t sector_size;
+    bool all_blocks;     /* keep free clusters and unpartitioned space */
+    bool follow_backing; /* let a virtual disk refer to other files */
+} ffu_source_options;
+
+/* Each source becomes a store. `sources` ends with NULL. */
+FFU_API bool ffu_capture(const char *const *sources, const char *output,
+                         const ffu_source_options *source_options,
+                         const ffu_write_options *write_options, ffu_error *error);
+
+/* ---- Disks ---- */
+
+typedef struct ffu_disk {
+    const char *path;
+    const char *model, *serial; /* "" when unknown */
+    const char *in_use;         /* why it cannot be written, or NULL */
+    uint64_t size;
+    uint32_t sector_size;
+    bool read_only, removable;
+} ffu_disk;
+
+/* Calls `found` for each whole disk, in name order. Opens none of them. */
+FFU_API bool ffu_list_disks(void (*found)(void *context, const ffu_disk *disk), void *context,
+                            ffu_error *error);
+
+/* ---- Applying and comparing ---- */
+
+/* One target's plan, and afterwards its result. Valid only during the callback. */
+typedef struct ffu_target {
+    const ffu_disk *disk;
+    const ffu_error *error; /* NULL while all is well */
+    uint32_t store;
+    bool is_new; /* a file that will be created */
+    /* What is on it now, and will be lost. */
+    const ffu_partition *const *old_partitions;
+    size_t old_partition_count;
+
+    uint64_t planned_bytes;
+    uint64_t unused_bytes;    /* behind the last partition */
+    uint32_t grown_partition; /* 0: none */
+    uint64_t grown_size;
+
+    bool touched; /* something has been written */
+    bool prechecked, read_back, file_system_grown;
+    uint64_t written_bytes;
+    uint64_t uncompared_bytes; /* ffu_compare(): a grown file system */
+    uint64_t first_bad_offset; /* UINT64_MAX unless the content differs */
+    double seconds;
+} ffu_target;
+
+typedef struct ffu_apply_options {
+    size_t size;
+    const ffu_monitor *monitor;
+    /* Both get the monitor's context. `confirm` follows all checks; false refuses. */
+    bool (*confirm)(void *context, const ffu_target *const *targets, size_t count);
+    void (*finished)(void *context, const ffu_target *target); /* once for each target */
+    /* Each target's store; needed when there are several. Stores not named are left out. */
+    const uint32_t *stores;
+    const char *platform_id; /* refuse an image for other devices; "auto" asks SMBIOS */
+    const char *grow;        /* a partition's number or name, or "" to let the library choose */
+    unsigned threads;
+    unsigned stall_seconds; /* drop one of several targets after this long; default: 60 */
+    bool dry_run, no_precheck, no_readback;
+    bool erase;     /* zero all that the image does not list */
+    bool skip_same; /* write only what differs */
+} ffu_apply_options;
+
+/*
+ * Writes the image to each block device or file in `targets`, which ends with NULL. Whatever goes
+ * wrong, a target is as it was, or lacks the final partition table, or holds the whole image.
+ * Targets of one store fail apart; targets of different stores are one device, and fail together.
+ */
+FFU_API bool ffu_apply(ffu_image *image, const char *const *targets,
+                       const ffu_apply_options *options, ffu_error *error);
+/* Reads each target past the page cache. Uses `monitor`, `finished`, `stores` and `threads`. */
+FFU_API bool ffu_compare(ffu_image *image, const char *const *targets,
+                         const ffu_apply_options *options, ffu_error *error);
+
+#ifdef __cplusplus
+}
+#endif
+#endif
