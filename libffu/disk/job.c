@@ -1,0 +1,161 @@
+#include "disk/job.h"
+
+#include "base/bytes.h"
+
+#include <openssl/evp.h>
+
+/* Small enough that scattered changes cost little more than their own size. */
+#define SKIP_UNIT 4096U
+
+/*
+ * Poly1305 under a random key: several times faster than SHA-256, and unlike a CRC it has no blind
+ * spot for data that carries its own CRC.
+ */
+static bool checksum_start(struct job_runner *runner, ffu_error *error)
+{
+    if (!runner->mac) {
+        EVP_MAC *algorithm = EVP_MAC_fetch(NULL, "POLY1305", NULL);
+        runner->mac = algorithm ? EVP_MAC_CTX_new(algorithm) : NULL;
+        EVP_MAC_free(algorithm);
+    }
+    return (runner->mac && EVP_MAC_init(runner->mac, runner->key, CHECKSUM_KEY_BYTES, NULL)) ||
+           fail(error, FFU_ERR_IO, "OpenSSL cannot provide Poly1305, which the read-back needs");
+}
+
+static bool checksum_end(struct job_runner *runner, uint8_t *checksum, ffu_error *error)
+{
+    size_t length;
+    return EVP_MAC_final(runner->mac, checksum, &length, CHECKSUM_BYTES) || fail_memory(error);
+}
+
+/* Reads the job's next piece into the scratch buffer. */
+static bool read_piece(struct job_runner *runner, const struct job *job, uint64_t done,
+                       size_t *length, ffu_error *error)
+{
+    if (!runner->scratch)
+        runner->scratch = allocate_aligned(runner->scratch_size, error);
+    *length = min_u64(job->length - done, runner->scratch_size);
+    return runner->scratch &&
+           medium_read(runner->medium, runner->scratch, *length, job->offset + done, error);
+}
+
+/* Zeros need no reading where a file has a hole. */
+static uint64_t skip_hole(const struct job_runner *runner, const struct job *job, uint64_t done)
+{
+    return job->data || done >= job->length
+               ? done
+               : done + medium_hole_length(runner->medium, job->offset + done);
+}
+
+static bool same(const uint8_t *found, const struct job *job, uint64_t at, size_t length)
+{
+    return job->data ? memcmp(found, job->data + at, length) == 0 : all_zero(found, length);
+}
+
+static bool compare(struct job_runner *runner, const struct job *job, struct job_result *result,
+                    ffu_error *error)
+{
+    size_t length;
+    for (uint64_t done = 0; (done = skip_hole(runner, job, done)) < job->length; done += length) {
+        if (!read_piece(runner, job, done, &length, error))
+            return false;
+        if (same(runner->scratch, job, done, length))
+            continue;
+        size_t at = 0;
+        while (same(runner->scratch + at, job, done + at, 1))
+            at++;
+        result->difference = (struct range){job->offset + done + at, job->offset + done + at + 1};
+        break;
+    }
+    return true;
+}
+
+static bool compare_checksum(struct job_runner *runner, const struct job *job,
+                             struct job_result *result, ffu_error *error)
+{
+    uint8_t checksum[CHECKSUM_BYTES];
+    size_t length;
+    if (!checksum_start(runner, error))
+        return false;
+    for (uint64_t done = 0; done < job->length; done += length) {
+        if (!read_piece(runner, job, done, &length, error))
+            return false;
+        EVP_MAC_update(runner->mac, runner->scratch, length);
+    }
+    if (!checksum_end(runner, checksum, error))
+        return false;
+    if (memcmp(checksum, job->checksum, sizeof checksum) != 0)
+        result->difference = (struct range){job->offset, job->offset + job->length};
+    return true;
+}
+
+static bool write_part(struct job_runner *runner, const struct job *job, uint64_t at,
+                       uint64_t length, struct job_result *result, ffu_error *error)
+{
+    if (!length)
+        return true;
+    if (!(job->data ? medium_write(runner->medium, job->data + at, length, job->offset + at, error)
+                    : medium_zero(runner->medium, length, job->offset + at, error)))
+        return false;
+    result->written += length;
+    return true;
+}
+
+static bool write_differences(struct job_runner *runner, const struct job *job,
+                              struct job_result *result, ffu_error *error)
+{
+    size_t length;
+    for (uint64_t done = 0; (done = skip_hole(runner, job, done)) < job->length; done += length) {
+        if (!read_piece(runner, job, done, &length, error))
+            return false;
+        size_t run = 0; /* where the present run of differing units starts */
+        for (size_t at = 0; at < length; at += SKIP_UNIT) {
+            size_t step = min_u64(SKIP_UNIT, length - at);
+            if (!same(runner->scratch + at, job, done + at, step))
+                continue;
+            if (!write_part(runner, job, done + run, at - run, result, error))
+                return false;
+            run = at + step;
+        }
+        if (!write_part(runner, job, done + run, length - run, result, error))
+            return false;
+    }
+    return true;
+}
+
+static bool write_job(struct job_runner *runner, struct job *job, struct job_result *result,
+                      ffu_error *error)
+{
+    if (job->remember && job->data) {
+        if (!checksum_start(runner, error))
+            return false;
+        EVP_MAC_update(runner->mac, job->data, job->length);
+        if (!checksum_end(runner, job->checksum, error))
+            return false;
+    }
+    return (job->skip_same ? write_differences(runner, job, result, error)
+                           : write_part(runner, job, 0, job->length, result, error)) &&
+           (!job->confirm || compare(runner, job, result, error));
+}
+
+bool job_run(struct job_runner *runner, struct job *job, struct job_result *result,
+             ffu_error *error)
+{
+    *result = (struct job_result){0};
+    switch (job->kind) {
+    case JOB_WRITE:
+        return write_job(runner, job, result, error);
+    case JOB_COMPARE:
+        return compare(runner, job, result, error);
+    case JOB_CHECKSUM:
+        return compare_checksum(runner, job, result, error);
+    default:
+        return medium_flush(runner->medium, error);
+    }
+}
+
+void job_runner_free(struct job_runner *runner)
+{
+    free(runner->scratch);
+    EVP_MAC_CTX_free(runner->mac);
+}
