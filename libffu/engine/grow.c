@@ -1,0 +1,200 @@
+#include "engine/grow.h"
+
+#include "base/monitor.h"
+#include "disk/window.h"
+#include "engine/resize.h"
+#include "fsmap/boot_sector.h"
+#include "fsmap/fsmap.h"
+
+static struct partition_notes notes_on(const struct store *store, size_t index)
+{
+    return manifest_notes_on(store->manifest, &store->table.partitions.items[index]);
+}
+
+static size_t find_use_all_space(const struct store *store)
+{
+    for (size_t i = 0; i < store->table.partitions.count; i++)
+        if (notes_on(store, i).use_all_space)
+            return i;
+    return NO_PARTITION;
+}
+
+bool grow_default_partition(const struct store *store, size_t *index, ffu_error *error)
+{
+    const struct gpt_partition *partitions = store->table.partitions.items;
+    *index = find_use_all_space(store);
+    if (*index != NO_PARTITION)
+        return true;
+    for (size_t i = 0; i < store->table.partitions.count; i++)
+        if (gpt_type_is_data(&partitions[i]) &&
+            (*index == NO_PARTITION || partitions[i].size > partitions[*index].size))
+            *index = i;
+    return *index != NO_PARTITION ||
+           fail(error, FFU_ERR_USAGE, "%s: has no data partition; name the one that is meant",
+                store->image->input.name);
+}
+
+bool grow_choose(const struct fleet *fleet, struct member *member, ffu_error *error)
+{
+    const struct store *store = member->store;
+    const char *wish = fleet->options.grow, *name = fleet->image->input.name;
+    bool can_plan = store->table_read || store->table.scheme == GPT_SCHEME_GPT;
+    /* Of several stores, a wish that names no store is for the main one. */
+    if (wish && fleet->one_device && !store->manifest->is_main)
+        wish = NULL;
+    if (store->header.partial_update)
+        return !wish || fail(error, FFU_ERR_USAGE, "%s: a partial update cannot grow a disk", name);
+    if (wish && !can_plan)
+        return fail(error, FFU_ERR_REFUSED,
+                    "%s: its manifest gives no GPT layout, so growing needs it as a file", name);
+    if (wish)
+        return *wish ? gpt_find(&store->table, wish, &member->grow, error) ||
+                           fail_within(error, "%s", name)
+                     : grow_default_partition(store, &member->grow, error);
+    if (fleet->image->manifest.optimized && can_plan)
+        member->grow = find_use_all_space(store);
+    else if (fleet->image->manifest.optimized && member == fleet->members)
+        monitor_warn(fleet->options.monitor, "%s: is optimized, but can grow only from a file",
+                     name);
+    return true;
+}
+
+static bool read_volume_type(const struct reader *disk, const struct gpt_partition *partition,
+                             char type[32], char doubt[256], ffu_error *error)
+{
+    struct reader volume = reader_slice(disk, partition->offset, partition->size);
+    struct fsmap map = {0};
+    bool ok = fsmap_read(&volume, &map, error);
+    memcpy(type, map.type, sizeof map.type);
+    memcpy(doubt, map.doubt, sizeof map.doubt);
+    ranges_free(&map.used);
+    return ok;
+}
+
+bool grow_volume_type(struct store *store, size_t index, char type[32], char doubt[256],
+                      ffu_error *error)
+{
+    struct reader disk = store_reader(store);
+    if (store->image->input.seekable)
+        return read_volume_type(&disk, &store->table.partitions.items[index], type, doubt, error);
+    memcpy(type, notes_on(store, index).file_system, 32);
+    *doubt = '\0';
+    return true;
+}
+
+static bool check_moved_partitions(const struct member *member, ffu_error *error)
+{
+    const struct store *store = member->store;
+    for (size_t i = 0; i < store->table.partitions.count; i++) {
+        const struct gpt_partition *partition = &store->table.partitions.items[i];
+        uint64_t start = partition->offset, end = start + partition->size;
+        bool moves = member->fit.table.partitions.items[i].offset != start;
+        if (moves && partition->size && !partition->extended &&
+            (ranges_bytes_within(&store->excluded, start, end) ||
+             !ranges_bytes_within(&store->map.listed, start, end)))
+            return fail(error, FFU_ERR_REFUSED,
+                        "growing would move partition %u, whose content is on the device and not "
+                        "in the image",
+                        partition->number);
+    }
+    return true;
+}
+
+bool grow_check(const struct fleet *fleet, struct member *member, ffu_error *error)
+{
+    size_t index = member->fit.grown;
+    if (index == NO_PARTITION) {
+        if (fleet->options.grow && member->grow != NO_PARTITION)
+            monitor_warn(fleet->options.monitor, "%s: has no spare space to grow into",
+                         member->target.path);
+        return true;
+    }
+    const struct gpt_partition *partition = &member->fit.table.partitions.items[index];
+    member->report.grown_partition = partition->number;
+    member->report.grown_size = partition->size;
+    char type[32], doubt[256];
+    if (!check_moved_partitions(member, error) ||
+        !grow_volume_type(member->store, index, type, doubt, error))
+        return false;
+    /* On a pipe, a manifest that names no file system most likely hides Windows. */
+    if (!*type && !fleet->image->input.seekable)
+        return resize_require_tools("ntfs", error) && window_check_available(error);
+    if (!resize_is_possible(type))
+        return true;
+    if (*doubt && strcmp(type, "ntfs") == 0)
+        return fail(error, FFU_ERR_REFUSED, "the NTFS in partition %u cannot be grown: %s",
+                    partition->number, doubt);
+    return resize_require_tools(type, error) && window_check_available(error);
+}
+
+bool grow_mends(const struct gpt_table *before, const struct gpt_table *after,
+                const struct reader *disk, bool disk_is_after, patch_list *mends, ffu_error *error)
+{
+    for (size_t i = 0; i < before->partitions.count; i++) {
+        const struct gpt_partition *old = &before->partitions.items[i];
+        const struct gpt_partition *new = &after->partitions.items[i];
+        struct reader volume =
+            reader_slice(disk, disk_is_after ? new->offset : old->offset, old->size);
+        if (new->offset != old->offset && !old->extended &&
+            !boot_sector_mend(&volume, new->offset, after->sector_size, mends, error))
+            return false;
+    }
+    return true;
+}
+
+static bool grow_file_system(const struct fleet *fleet, struct member *member, ffu_error *error)
+{
+    const struct gpt_partition *partition = &member->fit.table.partitions.items[member->fit.grown];
+    struct reader disk = medium_reader(&member->target.medium);
+    char type[32], doubt[256];
+    if (!read_volume_type(&disk, partition, type, doubt, error))
+        return false;
+    if (!resize_is_possible(type)) {
+        monitor_warn(fleet->options.monitor,
+                     "%s: partition %u has grown, but its file system (%s) has not: only NTFS and "
+                     "ext can be",
+                     member->target.path, partition->number, *type ? type : "unknown");
+        return true;
+    }
+    struct window window;
+    if (!window_open(&window, &member->target.medium, partition->offset, partition->size,
+                     member->store->sector_size, error))
+        return false;
+    ffu_error later;
+    bool ok = resize_grow(type, window.path, fleet->options.monitor, member->target.path, error);
+    member->report.file_system_grown = window_close(&window, ok ? error : &later) && ok;
+    return member->report.file_system_grown;
+}
+
+bool grow_finish(struct fleet *fleet, ffu_error *error)
+{
+    const struct job write = {.kind = JOB_WRITE, .confirm = true};
+    bool any = false;
+    FOR_EACH_LIVE(member, fleet) {
+        if (member->fit.grown == NO_PARTITION)
+            continue;
+        any = true;
+        struct reader disk = medium_reader(&member->target.medium);
+        patch_list mends = {0};
+        bool ok = true;
+        if (grow_mends(&member->store->table, &member->fit.table, &disk, true, &mends,
+                       &member->error))
+            for (size_t i = 0; ok && i < mends.count; i++)
+                ok = fleet_submit_patch(fleet, member, write, &mends.items[i], error);
+        patches_free(&mends);
+        if (!ok)
+            return false;
+    }
+    if (!any)
+        return true;
+    if (!fleet_flush(fleet, error))
+        return false;
+    FOR_EACH_LIVE(member, fleet) {
+        if (member->fit.grown == NO_PARTITION || grow_file_system(fleet, member, &member->error))
+            continue;
+        if (member->error.code == FFU_ERR_CANCELLED)
+            return fail(error, FFU_ERR_CANCELLED, "interrupted");
+        error_prefix(&member->error, "%s: the file system did not grow", member->target.path);
+    }
+    return fleet_flush(fleet, error);
+}

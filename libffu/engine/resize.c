@@ -1,0 +1,99 @@
+#include "engine/resize.h"
+
+#include "base/bytes.h"
+#include "base/tool.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+/* A volume that is quite full cannot be grown again, or even mounted for writing. */
+#define SPARE_BYTES (32 * MIB)
+#define SPARE_FRACTION 50
+
+static bool is_ntfs(const char *type)
+{
+    return strcmp(type, "ntfs") == 0;
+}
+
+bool resize_is_possible(const char *type)
+{
+    return is_ntfs(type) || strncmp(type, "ext", 3) == 0;
+}
+
+bool resize_require_tools(const char *type, ffu_error *error)
+{
+    if (is_ntfs(type))
+        return tool_require("ntfsresize", "ntfs-3g", error);
+    return tool_require("e2fsck", "e2fsprogs", error) &&
+           tool_require("resize2fs", "e2fsprogs", error);
+}
+
+static bool run(struct tool_call *call, const char *const *argv, ffu_error *error)
+{
+    call->argv = argv;
+    call->highest_good_status = strcmp(argv[0], "e2fsck") == 0; /* 1: it mended something */
+    return tool_run(call, error);
+}
+
+#define RUN(call, error, ...) run(call, (const char *const[]){__VA_ARGS__, NULL}, error)
+
+bool resize_grow(const char *type, const char *device, const ffu_monitor *monitor,
+                 const char *target, ffu_error *error)
+{
+    struct tool_call call = {.monitor = monitor, .progress = {"grow", target, 0, 1}};
+    if (is_ntfs(type))
+        return RUN(&call, error, "ntfsresize", "--force", "--no-progress-bar", device);
+    return RUN(&call, error, "e2fsck", "-f", "-p", device) &&
+           RUN(&call, error, "resize2fs", device);
+}
+
+static bool number_after(const struct tool_call *call, const char *words, uint64_t *number,
+                         ffu_error *error)
+{
+    const char *at = strstr(call->output, words);
+    *number = at ? strtoull(at + strlen(words), NULL, 10) : 0;
+    return *number || fail(error, FFU_ERR_IO, "the resizing tool did not print '%s'", words);
+}
+
+static bool find_least_size(const char *type, struct tool_call *call, uint64_t *least,
+                            ffu_error *error)
+{
+    const char *path = TOOL_SHARED_PATH;
+    if (is_ntfs(type)) {
+        if (!RUN(call, error, "ntfsresize", "--info", "--no-progress-bar", path))
+            return false;
+        /* A volume that is full gets no such line. */
+        return !strstr(call->output, "You might resize at ") ||
+               number_after(call, "You might resize at ", least, error);
+    }
+    uint64_t block_size;
+    bool ok = RUN(call, error, "e2fsck", "-f", "-p", path) &&
+              RUN(call, error, "dumpe2fs", "-h", path) &&
+              number_after(call, "\nBlock size:", &block_size, error) &&
+              RUN(call, error, "resize2fs", "-P", path) &&
+              number_after(call, "minimum size of the filesystem:", least, error);
+    if (ok)
+        *least *= block_size;
+    return ok;
+}
+
+bool resize_shrink(const char *type, int fd, uint64_t *size, const ffu_monitor *monitor,
+                   ffu_error *error)
+{
+    struct tool_call call = {
+        .shared_fd = fd, .monitor = monitor, .progress = {"shrink", NULL, 0, 1}};
+    uint64_t least = *size;
+    if (!find_least_size(type, &call, &least, error))
+        return false;
+    uint64_t wanted = round_up(least + least / SPARE_FRACTION + SPARE_BYTES, MIB);
+    if (wanted >= *size)
+        return true;
+    *size = wanted;
+    char amount[32];
+    snprintf(amount, sizeof amount, is_ntfs(type) ? "%" PRIu64 : "%" PRIu64 "K",
+             is_ntfs(type) ? wanted : wanted / KIB);
+    if (!is_ntfs(type))
+        return RUN(&call, error, "resize2fs", TOOL_SHARED_PATH, amount);
+    return RUN(&call, error, "ntfsresize", "--force", "--no-progress-bar", "--size", amount,
+               TOOL_SHARED_PATH);
+}

@@ -1,0 +1,17 @@
+/* Resizes file systems with their own tools, which are GPL and so are run, not linked. */
+#ifndef ENGINE_RESIZE_H
+#define ENGINE_RESIZE_H
+
+#include "base/error.h"
+
+/* `type` is as in struct fsmap. */
+bool resize_is_possible(const char *type);
+bool resize_require_tools(const char *type, ffu_error *error);
+/* To the size of the device. */
+bool resize_grow(const char *type, const char *device, const ffu_monitor *monitor,
+                 const char *target, ffu_error *error);
+/* To its content and some room to work in. *size, a multiple of 1 MiB, comes in as the limit. */
+bool resize_shrink(const char *type, int fd, uint64_t *size, const ffu_monitor *monitor,
+                   ffu_error *error);
+
+#endif
