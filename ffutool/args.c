@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-const struct flag common_flags[] = {
+static const struct flag common_flags[] = {
     {"json", NULL, "print the result as JSON", false},
     {"quiet", NULL, "print only warnings and errors", false},
     {"progress", "MODE", "auto (a bar on a terminal), json or none", false},
@@ -14,14 +14,24 @@ const struct flag common_flags[] = {
     {0},
 };
 
-static const struct flag *find_flag(const struct verb *verb, const char *name, size_t length)
+const struct flag *verb_flag(const struct verb *verb, size_t index)
 {
-    const struct flag *lists[] = {verb->flags, common_flags};
-    for (size_t i = 0; i < 2; i++)
+    const struct flag *lists[] = {verb->flags, verb->shared_flags[0], verb->shared_flags[1],
+                                  verb->shared_flags[2], common_flags};
+    for (size_t i = 0; i < sizeof lists / sizeof(const struct flag *); i++)
         for (const struct flag *flag = lists[i]; flag && flag->name; flag++)
-            if (strlen(flag->name) == length && strncmp(flag->name, name, length) == 0)
+            if (index-- == 0)
                 return flag;
     return NULL;
+}
+
+static const struct flag *find_flag(const struct verb *verb, const char *name, size_t length)
+{
+    const struct flag *flag;
+    for (size_t i = 0; (flag = verb_flag(verb, i)) != NULL; i++)
+        if (strlen(flag->name) == length && strncmp(flag->name, name, length) == 0)
+            break;
+    return flag;
 }
 
 const char *long_name_of(char letter)

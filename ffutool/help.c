@@ -52,9 +52,7 @@ void print_verb_help(const struct verb *verb)
     printf("Usage: ffutool %s %s\n\n", verb->name, verb->usage);
     print_folded(verb->details, 0, 0);
     printf("\nOptions:\n");
-    for (const struct flag *flag = verb->flags; flag && flag->name; flag++)
-        print_flag(flag);
-    for (const struct flag *flag = common_flags; flag->name; flag++)
-        print_flag(flag);
+    for (size_t i = 0; verb_flag(verb, i); i++)
+        print_flag(verb_flag(verb, i));
     printf("\nExamples:\n%s", verb->examples);
 }

@@ -7,7 +7,8 @@
 #include <string.h>
 
 static const struct verb *const verbs[] = {
-    NULL,
+    &capture_verb, &apply_verb, &verify_verb,  &compare_verb,
+    &info_verb,    &list_verb,  &extract_verb, NULL,
 };
 
 static void print_overview(FILE *stream)

@@ -31,7 +31,7 @@ struct given_flag {
 
 struct args {
     const struct verb *verb;
-    const char *const *operands;
+    const char *const *operands; /* ends with NULL */
     size_t operand_count;
     struct given_flag *given;
     size_t given_count;
@@ -44,13 +44,15 @@ struct verb {
     const char *details; /* paragraphs for --help */
     const char *examples;
     const struct flag *flags; /* ends with a zeroed one; --help, --json and so on are implied */
+    const struct flag *shared_flags[3];
     size_t min_operands, max_operands;
     bool (*run)(const struct args *args, ffu_error *error);
     /* In place of `run`, for a verb with a syntax of its own. Returns the exit code. */
     int (*run_raw)(int argc, char **argv);
 };
 
-extern const struct flag common_flags[];
+/* Its own flags, the shared ones, then those of every verb. NULL after the last. */
+const struct flag *verb_flag(const struct verb *verb, size_t index);
 
 /* argv[0] is the verb. Release `args` with args_free(), on failure too. */
 bool args_parse(const struct verb *verb, int argc, char **argv, struct args *args,

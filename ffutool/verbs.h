@@ -3,5 +3,12 @@
 #define FFUTOOL_VERBS_H
 
 #include "verb.h"
+extern const struct verb capture_verb;
+extern const struct verb apply_verb;
+extern const struct verb verify_verb;
+extern const struct verb compare_verb;
+extern const struct verb info_verb;
+extern const struct verb list_verb;
+extern const struct verb extract_verb;
 
 #endif

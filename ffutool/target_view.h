@@ -1,0 +1,18 @@
+/* A target's plan or result, as text and as JSON. */
+#ifndef FFUTOOL_TARGET_VIEW_H
+#define FFUTOOL_TARGET_VIEW_H
+
+#include "output.h"
+
+#include <ffu/ffu.h>
+
+/* Less than this is only alignment. */
+#define UNUSED_WORTH_A_WORD (4U << 20)
+
+/* What is there now, and what will happen to it. */
+void print_target_plan(FILE *stream, const ffu_image *image, const ffu_target *target);
+json_t *target_json(const ffu_target *target);
+/* Prints the result of a verb with several targets. Takes `targets`. Returns `ok`. */
+bool emit_targets(const ffu_image *image, json_t *targets, bool ok, ffu_error *error);
+
+#endif

@@ -1,0 +1,47 @@
+#include "terminal.h"
+
+#include "progress.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <termios.h>
+#include <unistd.h>
+
+static int open_terminal(void)
+{
+    return isatty(STDIN_FILENO) ? dup(STDIN_FILENO) : open("/dev/tty", O_RDWR | O_CLOEXEC);
+}
+
+bool can_ask(bool stdin_is_taken)
+{
+    int fd = isatty(STDIN_FILENO) || stdin_is_taken ? open_terminal() : -1;
+    return fd >= 0 && close(fd) == 0;
+}
+
+bool ask(const char *prompt, bool secret, char *answer, size_t size)
+{
+    int fd = open_terminal();
+    struct termios saved, quiet;
+    if (fd < 0)
+        return false;
+    bool hidden = secret && tcgetattr(fd, &saved) == 0;
+    if (hidden) {
+        quiet = saved;
+        quiet.c_lflag &= ~(tcflag_t)ECHO;
+        tcsetattr(fd, TCSANOW, &quiet);
+    }
+    progress_clear();
+    fflush(stdout);
+    /* On the terminal itself, so that it shows when standard error is redirected. */
+    bool shown = write(fd, prompt, strlen(prompt)) >= 0 || fputs(prompt, stderr) >= 0;
+    ssize_t length = shown && !was_interrupted() ? read(fd, answer, size - 1) : -1;
+    if (hidden)
+        tcsetattr(fd, TCSANOW, &saved);
+    if (hidden || length <= 0)
+        fputc('\n', stderr);
+    close(fd);
+    answer[length > 0 ? length : 0] = '\0';
+    answer[strcspn(answer, "\r\n")] = '\0';
+    return length > 0;
+}

@@ -1,0 +1,12 @@
+/* Questions for the person at the terminal. Standard input may be carrying an image. */
+#ifndef FFUTOOL_TERMINAL_H
+#define FFUTOOL_TERMINAL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+bool can_ask(bool stdin_is_taken);
+/* Reads one line, without its end. False at the end of input, or on Ctrl-C. */
+bool ask(const char *prompt, bool secret, char *answer, size_t size);
+
+#endif
