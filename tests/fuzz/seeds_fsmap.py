@@ -1,0 +1,42 @@
+import struct
+import tempfile
+from pathlib import Path
+
+from support.command import run
+
+VOLUMES = {
+    "ntfs": (2, "mkntfs -F -Q -q"),
+    "ntfs-4k": (4, "mkntfs -F -Q -q -s 4096 -c 8192"),
+    "fat12": (1, "mkfs.fat -F 12"),
+    "fat16": (4, "mkfs.fat -F 16 -s 1"),
+    "fat32": (34, "mkfs.fat -F 32 -s 1"),
+    "exfat": (4, "mkfs.exfat"),
+    "ext2": (1, "mkfs.ext2 -q -N 16"),
+    "ext4": (20, "mkfs.ext4 -q -N 16 -O ^has_journal,^metadata_csum,uninit_bg,^resize_inode"),
+    "bigalloc": (8, "mkfs.ext4 -q -N 16 -O bigalloc,^has_journal,^metadata_csum"),
+}
+
+
+def pack(volume: bytes) -> bytes:
+    """The target's form. Upper-case tables are left out: they are large, and never read."""
+    def is_upper_case_table(sector: bytes) -> bool:
+        return sum(sector[i + 2] == (sector[i] + 1) % 256 for i in range(0, 510, 2)) > 200
+
+    sectors = [volume[at:at + 512] for at in range(0, len(volume), 512)]
+    records = [struct.pack("<I", number) + sector for number, sector in enumerate(sectors)
+               if sector != bytes(512) and not is_upper_case_table(sector)]
+    blank = [record for record in records if record[4:] == b"\xff" * 512]
+    needless = set(blank[32:])  # most of NTFS's log
+    return struct.pack("<I", len(sectors)) + b"".join(r for r in records if r not in needless)
+
+
+def make(folder: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        volume, hiberfil = Path(scratch, "volume"), Path(scratch, "hiberfil")
+        hiberfil.write_bytes(b"wake" + bytes(5000))
+        for name, (mib, command) in VOLUMES.items():
+            volume.write_bytes(bytes(mib << 20))
+            run(*command.split(), volume)
+            if name == "ntfs":
+                run("ntfscp", volume, hiberfil, "hiberfil.sys")
+            (folder / name).write_bytes(pack(volume.read_bytes()))
