@@ -1,0 +1,11 @@
+#include "disk/containers.h"
+#include "memory_source.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    ffu_error error;
+    exercise_source(gzip_source_open(memory_source_open(data, size), NULL, &error));
+    return 0;
+}
