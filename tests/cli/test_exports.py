@@ -1,0 +1,119 @@
+"""The forms that extract writes, judged by simg2img and qemu-img."""
+import json
+import os
+import random
+import resource
+import struct
+from pathlib import Path
+
+import pytest
+from support.command import ffutool, run
+from support.sparse import BLOCK, DONT_CARE, FILL, RAW, chunk, sparse_image
+from support.volumes import MIB, peek
+
+DRIVERS = {"vhdx": "vhdx", "vhd": "vpc", "qcow2": "qcow2", "vmdk": "vmdk"}
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    """A disk of an awkward size, with unpartitioned space and a ragged partition, and its image."""
+    disk, image = (tmp_path_factory.mktemp("exports") / name for name in ("disk", "image.ffu"))
+    noise = random.Random(1).randbytes
+    disk.write_bytes(bytes(MIB) + noise(2 * MIB) + bytes(MIB) + b"abcd" * 50_000 + noise(MIB))
+    os.truncate(disk, 21 * MIB + 3 * 512)
+    run("sgdisk", "-a", 1, "-n", "1:2048:+2M", "-n", "2:6144:12344", disk)
+    ffutool("capture", disk, "-o", image)
+    return disk, image
+
+
+def chunks_of(path):
+    """Each chunk's type and length."""
+    content = Path(path).read_bytes()
+    at, block = 28, struct.unpack_from("<I", content, 12)[0]
+    while at < len(content):
+        kind, _, blocks, size = struct.unpack_from("<HHII", content, at)
+        yield kind, blocks * block
+        at += size
+
+
+def assert_holds(path, form, raw):
+    if form == "simg":
+        run("simg2img", path, "unpacked")
+        run("cmp", "unpacked", raw)
+        return
+    run("qemu-img", "compare", "-f", DRIVERS[form], "-F", "raw", path, raw)
+    info = json.loads(run("qemu-img", "info", "--output=json", path).stdout)
+    assert (info["format"], info["virtual-size"]) == (DRIVERS[form], os.path.getsize(raw))
+    if form != "vhd":
+        run("qemu-img", "check", path)
+
+
+@pytest.mark.parametrize("form", ["simg", *DRIVERS])
+def test_a_disk_and_a_partition_in_each_form(made, form):
+    disk, image = made
+    ffutool("extract", image, "-o", "whole", "--format", form)
+    assert_holds("./whole", form, disk)
+    Path("second").write_bytes(peek(disk, 6144 * 512, 6201 * 512))
+    ffutool("extract", image, "-o", "a:b,c", "--format", form.upper(), "--partition", 2)
+    assert_holds("./a:b,c", form, "second")
+
+    ffutool("capture", "whole", "-o", "again.ffu")
+    ffutool("extract", "again.ffu", "-o", "again")
+    run("cmp", "again", disk)
+
+
+def test_raw_is_holey_and_standard_output_is_the_same(made):
+    disk, image = made
+    ffutool("extract", image, "-o", "raw")
+    with open("piped", "wb") as file:
+        ffutool("extract", image, "-o", "-", stdout=file)
+    run("cmp", "raw", disk)
+    run("cmp", "piped", disk)
+    assert os.stat("raw").st_blocks * 512 < 4 * MIB
+
+
+def test_sparse_keeps_unlisted_space_apart_from_zeros():
+    data = random.Random(2).randbytes(2 * MIB)
+    Path("in").write_bytes(sparse_image(
+        1024 + (3 << 18), chunk(RAW, 512, data), chunk(DONT_CARE, 3 << 18),
+        chunk(FILL, 256, bytes(4)), chunk(FILL, 256, b"abcd")))
+    ffutool("capture", "in", "-o", "image.ffu")
+    ffutool("extract", "image.ffu", "-o", "out", "--format", "simg")
+    assert peek(Path("out"), 12, 4) == struct.pack("<I", BLOCK)
+    assert list(chunks_of("out")) == [(RAW, 2 * MIB), *[(DONT_CARE, 1 << 30)] * 3, (FILL, MIB),
+                                      (FILL, MIB)]
+
+
+def test_a_vmdk_holds_its_own_name(made):
+    os.mkdir("folder")
+    ffutool("extract", made[1], "-o", "folder/my disk.vmdk", "--format", "vmdk")
+    assert b'SPARSE "my disk.vmdk"' in peek(Path("folder/my disk.vmdk"), 512, 1024)
+
+
+@pytest.mark.parametrize("form", ["raw", "simg", *DRIVERS])
+def test_a_failed_export_leaves_the_old_file(made, form):
+    image = bytearray(made[1].read_bytes())
+    image[-MIB] ^= 1
+    Path("damaged.ffu").write_bytes(image)
+    Path("out").write_text("old")
+    options = ["-o", "out", "--format", form]
+    ffutool("extract", made[1], *options, code=3)
+    ffutool("extract", "damaged.ffu", *options, "--force", code=1)
+    ffutool("extract", made[1], *options, "--force", code=4,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (MIB, MIB)))
+    assert Path("out").read_text() == "old"
+    assert sorted(os.listdir()) == ["damaged.ffu", "out"]
+
+
+def test_a_disk_of_4096_byte_sectors_gets_a_warning():
+    Path("disk").write_bytes(b"x" * MIB)
+    ffutool("capture", "disk", "-o", "image.ffu", "--sector-size", 4096)
+    result = ffutool("extract", "image.ffu", "-o", "out", "--format", "vhdx")
+    assert "4096-byte sectors" in result.stderr
+
+
+@pytest.mark.parametrize("output, form, words", [
+    ("out", "iso", "'iso' is not an output format"), ("-", "qcow2", "only raw")])
+def test_bad_usage(made, output, form, words):
+    assert words in ffutool("extract", made[1], "-o", output, "--format", form, code=2).stderr
+    assert not os.listdir()
