@@ -1,8 +1,12 @@
 """Fixtures for what a machine may lack. With FFU_NO_SKIP set, a skip is a failure."""
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+from support.command import ffutool, is_sanitized, run
+from support.disks import small_disk
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -40,3 +44,23 @@ def reference_tools():
 def root():
     if os.geteuid() != 0 or not all(map(os.path.exists, ("/dev/loop-control", "/dev/fuse"))):
         pytest.skip("needs root, loop devices and FUSE")
+
+
+@pytest.fixture
+def reference(reference_tools):
+    """Runs the independent FFU reader."""
+    return lambda *args: run(sys.executable, reference_tools / "ffu-reference", *args)
+
+
+@pytest.fixture
+def image():
+    """image.ffu, captured from disk.img."""
+    ffutool("capture", small_disk(), "-o", "image.ffu")
+    return Path("image.ffu")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Tests of memory use have no meaning under a sanitizer; the plain build runs them."""
+    if is_sanitized():
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("plain")])
+        items[:] = [item for item in items if not item.get_closest_marker("plain")]

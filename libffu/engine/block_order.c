@@ -102,15 +102,15 @@ static bool place_data(struct block_sets *sets, const struct disk_plan *plan, ff
     range_set wanted = {0}, at_end = {0}, end_zone = {0};
     const range_set *bytes = &plan->keep;
     bool ok = true;
-    if (plan->partial || plan->floating.count) {
+    if (plan->partial || plan->from_end.count) {
         ok = ranges_add_common(&wanted, &plan->keep, plan->partial ? &plan->changed : bytes, error);
         bytes = &wanted;
     }
-    ok = ok && ranges_add_all(&end_zone, &plan->floating, 0, error) &&
+    ok = ok && ranges_add_all(&end_zone, &plan->from_end, 0, error) &&
          ranges_add(&end_zone, round_down(sets->disk_size, sets->block_size), sets->disk_size,
                     error) &&
          ranges_add_common(&at_end, bytes, &end_zone, error) &&
-         ranges_remove_all(&wanted, &plan->floating, 0, error) &&
+         ranges_remove_all(&wanted, &plan->from_end, 0, error) &&
          add_from_start(sets, &sets->data, bytes, error) &&
          ranges_remove_all(&sets->data, &sets->front, 0, error) &&
          add_from_end(sets, &sets->end_data, &at_end, error) &&

@@ -21,11 +21,16 @@ struct disk_plan *plan_set_add(struct plan_set *set, ffu_error *error)
 
 static bool copy_ranges(struct disk_plan *plan, const struct store *store, ffu_error *error)
 {
+    /* Partitions go by DISK_BEGIN where that lists no more, as other readers need it. */
+    bool ragged = store->disk_size % plan->block_size != 0;
+    plan->follows_end = !store->manifest->end_blocks_stay;
     plan->partial = store->header.partial_update;
     plan->validation_count = store->header.validation_count;
     return ranges_add_all(&plan->keep, &store->map.listed, 0, error) &&
            ranges_remove_all(&plan->keep, &store->excluded, 0, error) &&
-           store_floating(store, &plan->floating, error) &&
+           ranges_add_all(&plan->from_end, &store->map.from_end, 0, error) &&
+           (ragged ||
+            ranges_remove(&plan->from_end, 0, gpt_partitions_end(&store->table), error)) &&
            (!plan->partial || ranges_add_all(&plan->changed, &plan->keep, 0, error)) &&
            bytes_append(&plan->validation, store->validation.items, store->validation.count, error);
 }
@@ -126,7 +131,7 @@ void plan_set_free(struct plan_set *set)
         gpt_free(&plan->table);
         free(plan->notes);
         ranges_free(&plan->keep);
-        ranges_free(&plan->floating);
+        ranges_free(&plan->from_end);
         ranges_free(&plan->changed);
         patches_free(&plan->mends);
         free(plan->validation.items);

@@ -10,7 +10,8 @@ struct disk_plan {
     struct gpt_table table; /* stored in place of the source's own; it gives the disk's size */
     struct partition_notes *notes; /* one for each partition */
     range_set keep;                /* the rest of a stored block is zeroed */
-    range_set floating;            /* belongs at the target's end, wherever that is */
+    range_set from_end;            /* is placed by DISK_END only */
+    bool follows_end;              /* and belongs at the target's end, wherever that is */
     patch_list mends;              /* laid over the source */
     uint32_t block_size;           /* the largest that keeps unlisted space unlisted */
     const char *device_path;

@@ -135,6 +135,7 @@ bool payload_run(const struct payload_pass *pass, ffu_error *error)
         free(walk.items[i].batch.streams.items);
     }
     free(walk.items);
+    image->info.compression = compression_name(image); /* the blocks may have settled it */
     buffer_pool_free(&walk.pool);
     return ok;
 }

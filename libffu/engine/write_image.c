@@ -110,7 +110,7 @@ static bool describe_store(struct packing *packing, struct disk_plan *plan,
                                   packing->options->monitor);
     }
     struct store_text text = {&plan->table, plan->notes, plan->device_path, is_main,
-                              !plan->floating.count};
+                              !plan->follows_end};
     return manifest_write_store(&packing->writer.manifest, &text, error);
 }
 

@@ -268,7 +268,7 @@ uint32_t describe_damage(const struct store *store, uint64_t block, uint64_t chu
         error_append(error, ", which a later block overwrites");
         return 0;
     }
-    /* A block that starts in a gap is named for the partition that it runs into. */
+    /* A block that starts in a gap is named for the partition or table that it runs into. */
     const struct extent *extent = &map->extents.items[map->by_block[first]];
     uint64_t offset = extent->offset;
     for (size_t i = 0; i < store->table.partitions.count; i++) {
@@ -276,6 +276,10 @@ uint32_t describe_damage(const struct store *store, uint64_t block, uint64_t chu
         if (!gpt_partition_at(&store->table, offset) && start - extent->offset < extent->length)
             offset = start;
     }
+    uint64_t backup = store->table.backup_at * store->sector_size;
+    if (backup && !gpt_partition_at(&store->table, offset) &&
+        backup - extent->offset < extent->length)
+        offset = backup;
     error_append(error, ", for disk byte %" PRIu64 " ", offset);
     append_place(&store->table, offset, error);
     if (end - first > 1)

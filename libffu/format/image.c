@@ -273,7 +273,7 @@ bool image_finish_pipe(ffu_image *image, ffu_error *error)
         return false;
     if (got)
         return fail_trailing(image, error);
-    image->info.compression = compression_name(image);
+
     for (uint32_t i = 0; i < image->store_count; i++)
         if (!store_read_table(&image->stores[i], error))
             return false;

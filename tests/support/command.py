@@ -33,3 +33,14 @@ def ffutool(*args: object, code: int | None = 0, **options: Any) -> Result:
 
 def ffutool_json(*args: object, code: int | None = 0, **options: Any) -> Any:
     return json.loads(ffutool(*args, "--json", code=code, **options).stdout)
+
+
+def ffutool_piped(image: str | Path, *args: object, code: int | None = 0, **options: Any) -> Result:
+    """With the image on a real pipe: a redirected file could be read twice."""
+    with subprocess.Popen(["cat", image], stdout=subprocess.PIPE) as source:
+        return ffutool(*args, code=code, stdin=source.stdout, **options)
+
+
+def is_sanitized() -> bool:
+    """A sanitizer's own memory use rules out address-space caps and memory figures."""
+    return "FFU_SANITIZE:STRING=\n" not in (BIN.parent / "CMakeCache.txt").read_text()

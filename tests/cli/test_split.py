@@ -1,0 +1,70 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from support.command import ffutool, ffutool_json
+from support.disks import (DIRT, GIB, MIB, Part, assert_same_partitions, blank, dirty, make_disk, noise,
+                           read, write)
+
+
+def parts_of(stem):
+    count = len(list(Path().glob(f"{stem}*.sfu")))
+    return [Path(f"{stem}{number if number > 1 else ''}.sfu") for number in range(1, count + 1)]
+
+
+def split(stem="x", seed=0, compress="none"):
+    make_disk("disk.img", 8 * MIB, [Part(MIB, 6 * MIB)], seed=seed)
+    ffutool("capture", "disk.img", "-o", f"{stem}.sfu", "--split-size", "1500K", "--compress", compress)
+    return parts_of(stem)
+
+
+@pytest.mark.parametrize("compress", ["none", "xpress"])
+def test_parts_are_consecutive_pieces_that_every_verb_finds(compress, reference):
+    parts = split(compress=compress)
+    assert len(parts) >= 5 and all(part.stat().st_size <= 1500 * 1024 for part in parts)
+    Path("joined.ffu").write_bytes(b"".join(map(read, parts)))
+    reference("check", "joined.ffu")
+    assert ffutool_json("verify", "x.sfu")["parts"] == len(parts)
+    ffutool("apply", "x.sfu", "target.img")
+    assert_same_partitions("disk.img", "target.img")
+    ffutool("compare", "x.sfu", "target.img")
+    ffutool("extract", "x.sfu", "-o", "out.img")
+    assert read("out.img") == read("disk.img")
+
+
+def test_a_header_that_is_larger_than_a_part():
+    write(blank("disk.img", 40 * GIB), 39 * GIB, noise(2 * MIB))
+    ffutool("capture", "disk.img", "-o", "x.sfu", "--split-size", "1M")
+    assert all(part.stat().st_size <= MIB for part in parts_of("x"))
+    ffutool("extract", "x.sfu", "-o", "out.img")
+    assert read("out.img", 39 * GIB, 2 * MIB) == noise(2 * MIB)
+
+
+def swap():
+    os.rename("x3.sfu", "aside"), os.rename("x4.sfu", "x3.sfu"), os.rename("aside", "x4.sfu")
+
+
+@pytest.mark.parametrize("harm", [
+    lambda: os.remove("x3.sfu"), swap, lambda: os.rename(split("y", seed=1)[2], "x3.sfu"),
+    lambda: os.truncate("x3.sfu", MIB)])
+def test_a_wrong_part_is_named_before_anything_is_written(harm):
+    split()
+    harm()
+    result = ffutool("apply", "x.sfu", dirty("target.img", 8 * MIB), "--yes", "--no-precheck", code=1)
+    assert "x3.sfu" in result.stderr and read("target.img") == DIRT * 8 * MIB
+
+
+def test_parts_left_from_a_longer_image_are_ignored():
+    split()
+    ffutool("capture", "disk.img", "-o", "x.sfu", "--split-size", "4M", "--force")
+    assert ffutool_json("verify", "x.sfu")["parts"] == 2
+
+
+def test_mistakes_get_advice():
+    split()
+    assert "first part" in ffutool("info", "x2.sfu", code=1).stderr
+    assert ".sfu" in ffutool("capture", "disk.img", "-o", "y.ffu", "--split-size", "2M", code=2).stderr
+    os.remove("x.sfu")
+    assert "x2.sfu" in ffutool("capture", "disk.img", "-o", "x.sfu", "--split-size", "2M", code=3).stderr
+    assert not Path("x.sfu").exists()

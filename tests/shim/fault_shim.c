@@ -1,0 +1,235 @@
+/*
+ * Preloaded into ffutool to make one call fail, or to log them all.
+ *
+ *   FAULT_PATH   files whose path starts with this are watched
+ *   FAULT        eio, enospc, short, eintr, drop, sigint, sigkill or hang, at the FAULT_AT-th
+ * write, zeroing or flush; "slow", which holds each watched file to FAULT_AT bytes a second;
+ *                "wrap", a medium of FAULT_AT bytes that claims more; "read", an unreadable sector
+ *                at byte FAULT_AT; "nofallocate"; or "malloc", the FAULT_AT-th allocation
+ *   FAULT_LOG    gets a record of each watched call: kind, offset, length, then the data
+ *   FAULT_COUNT  gets the number of allocations, at exit
+ */
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <link.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+#include <time.h>
+#include <unistd.h>
+
+#pragma GCC visibility push(default)
+
+enum {
+    LOG_WRITE,
+    LOG_ZERO,
+    LOG_FLUSH,
+    LOG_OTHER
+};
+
+static const char *watched, *fault = "";
+static uint64_t fault_at;
+static int log_fd = -1;
+static atomic_uint_fast64_t calls, allocations;
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+__attribute__((constructor)) static void configure(void)
+{
+    const char *kind = getenv("FAULT"), *at = getenv("FAULT_AT"), *log = getenv("FAULT_LOG");
+    watched = getenv("FAULT_PATH");
+    fault_at = at ? strtoull(at, NULL, 10) : 0;
+    fault = kind ? kind : "";
+    allocations = 0;
+    if (log)
+        log_fd = open(log, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0666);
+}
+
+__attribute__((destructor)) static void write_count(void)
+{
+    const char *path = getenv("FAULT_COUNT");
+    int fd = path ? open(path, O_WRONLY | O_CREAT | O_TRUNC, 0666) : -1;
+    if (fd >= 0)
+        dprintf(fd, "%llu", (unsigned long long)allocations);
+}
+
+static bool is(const char *kind)
+{
+    return strcmp(fault, kind) == 0;
+}
+
+static bool is_watched(int fd)
+{
+    char handle[32], path[PATH_MAX];
+    snprintf(handle, sizeof handle, "/proc/self/fd/%d", fd);
+    ssize_t length = watched ? readlink(handle, path, sizeof path) : -1;
+    return length >= 0 && (size_t)length >= strlen(watched) &&
+           strncmp(path, watched, strlen(watched)) == 0;
+}
+
+static void log_call(uint64_t kind, uint64_t offset, uint64_t length, const void *data)
+{
+    uint64_t head[] = {kind, offset, length};
+    struct iovec parts[] = {{head, sizeof head}, {(void *)data, data ? length : 0}};
+    if (log_fd >= 0 && writev(log_fd, parts, 2) < 0)
+        abort();
+}
+
+enum outcome {
+    PROCEED,
+    FAIL,
+    DROP,
+    SHORTEN
+};
+
+static enum outcome next_outcome(void)
+{
+    if (++calls != fault_at)
+        return PROCEED;
+    if (is("sigint") || is("sigkill"))
+        kill(getpid(), is("sigint") ? SIGINT : SIGKILL);
+    while (is("hang"))
+        sleep(1);
+    errno = is("eio") ? EIO : is("enospc") ? ENOSPC : is("eintr") ? EINTR : 0;
+    return errno ? FAIL : is("drop") ? DROP : is("short") ? SHORTEN : PROCEED;
+}
+
+/* Each file has one channel, however many threads write to it. */
+static void throttle(int fd, size_t length)
+{
+    static struct {
+        uint64_t file, free_at;
+    } channels[256];
+    struct stat status;
+    struct timespec now;
+    fstat(fd, &status);
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    uint64_t time = (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+    pthread_mutex_lock(&lock);
+    size_t i = 0;
+    while (i < 255 && channels[i].file && channels[i].file != status.st_ino)
+        i++;
+    channels[i].file = status.st_ino;
+    time =
+        (time > channels[i].free_at ? time : channels[i].free_at) + length * 1000000000 / fault_at;
+    channels[i].free_at = time;
+    pthread_mutex_unlock(&lock);
+    struct timespec until = {(time_t)(time / 1000000000), (long)(time % 1000000000)};
+    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
+}
+
+static void wrap(off64_t *offset, size_t *length)
+{
+    *offset %= (off64_t)fault_at;
+    if (*length > fault_at - (uint64_t)*offset)
+        *length = fault_at - (uint64_t)*offset;
+}
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
+ssize_t pwrite64(int fd, const void *data, size_t length, off64_t offset)
+{
+    if (!is_watched(fd))
+        return syscall(SYS_pwrite64, fd, data, length, offset);
+    enum outcome outcome = next_outcome();
+    if (outcome == FAIL)
+        return -1;
+    if (outcome == SHORTEN && length >= 8192)
+        length = length / 8192 * 4096;
+    if (is("wrap"))
+        wrap(&offset, &length);
+    if (is("slow"))
+        throttle(fd, length);
+    log_call(LOG_WRITE, (uint64_t)offset, length, data);
+    return outcome == DROP ? (ssize_t)length : syscall(SYS_pwrite64, fd, data, length, offset);
+}
+
+ssize_t pread64(int fd, void *data, size_t length, off64_t offset)
+{
+    if (is("read") && fault_at - (uint64_t)offset < length && is_watched(fd)) {
+        errno = EIO;
+        return -1;
+    }
+    if (is("wrap") && is_watched(fd))
+        wrap(&offset, &length);
+    return syscall(SYS_pread64, fd, data, length, offset);
+}
+
+int fallocate64(int fd, int mode, off64_t offset, off64_t length)
+{
+    if (is_watched(fd)) {
+        enum outcome outcome = next_outcome();
+        if (is("wrap") || is("nofallocate"))
+            errno = EOPNOTSUPP;
+        if (outcome == FAIL || is("wrap") || is("nofallocate"))
+            return -1;
+        bool zeroes = mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE);
+        log_call(zeroes ? LOG_ZERO : LOG_OTHER, (uint64_t)offset, (uint64_t)length, NULL);
+        if (outcome == DROP)
+            return 0;
+    }
+    return (int)syscall(SYS_fallocate, fd, mode, offset, length);
+}
+
+int fsync(int fd)
+{
+    if (is_watched(fd)) {
+        if (next_outcome() == FAIL)
+            return -1;
+        log_call(LOG_FLUSH, 0, 0, NULL);
+    }
+    return (int)syscall(SYS_fsync, fd);
+}
+
+#ifndef SANITIZED /* a sanitizer has an allocator of its own */
+/* NOLINTBEGIN(bugprone-reserved-identifier, cert-dcl37-c, cert-dcl51-cpp): glibc's own entries */
+void *__libc_malloc(size_t size);
+void *__libc_calloc(size_t count, size_t size);
+void *__libc_realloc(void *old, size_t size);
+void *__libc_memalign(size_t alignment, size_t size);
+/* NOLINTEND(bugprone-reserved-identifier, cert-dcl37-c, cert-dcl51-cpp) */
+
+/* Only the program's own allocations, and those that libc makes for it: other libraries' are
+ * theirs. */
+static bool allocation_fails(const void *caller)
+{
+    struct dl_find_object place;
+    if (!is("malloc") || _dl_find_object((void *)caller, &place) != 0)
+        return false;
+    const char *name = place.dlfo_link_map->l_name;
+    if ((*name && !strstr(name, "libc.so") && !strstr(name, "libjansson")) ||
+        ++allocations != fault_at)
+        return false;
+    errno = ENOMEM;
+    return true;
+}
+
+void *malloc(size_t size)
+{
+    return allocation_fails(__builtin_return_address(0)) ? NULL : __libc_malloc(size);
+}
+
+void *calloc(size_t count, size_t size)
+{
+    return allocation_fails(__builtin_return_address(0)) ? NULL : __libc_calloc(count, size);
+}
+
+void *realloc(void *old, size_t size)
+{
+    return allocation_fails(__builtin_return_address(0)) ? NULL : __libc_realloc(old, size);
+}
+
+void *aligned_alloc(size_t alignment, size_t size)
+{
+    return allocation_fails(__builtin_return_address(0)) ? NULL : __libc_memalign(alignment, size);
+}
+#endif
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

@@ -1,0 +1,39 @@
+"""Drives tests/shim/fault_shim.c."""
+import os
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+from support.command import BIN
+
+WRITE, ZERO, FLUSH, OTHER = range(4)
+
+
+def with_fault(path: str | Path, fault: str = "", at: int = 0, **more: str) -> dict[str, str]:
+    """An environment in which calls on files whose path starts with `path` go wrong."""
+    return os.environ | more | {
+        "LD_PRELOAD": str(BIN / "libfault-shim.so"),
+        "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0",
+        "FAULT_PATH": os.path.abspath(path), "FAULT": fault, "FAULT_AT": str(at),
+    }
+
+
+@dataclass
+class Call:
+    kind: int
+    offset: int
+    data: bytes
+
+    def replay(self, disk: bytearray) -> None:
+        disk[self.offset:self.offset + len(self.data)] = self.data
+
+
+def read_log(path: str | Path) -> list[Call]:
+    log, at, calls = Path(path).read_bytes(), 0, []
+    while at < len(log):
+        kind, offset, length = struct.unpack_from("<3Q", log, at)
+        at += 24
+        data = log[at:at + length] if kind == WRITE else bytes(length * (kind == ZERO))
+        at += length * (kind == WRITE)
+        calls.append(Call(kind, offset, data))
+    return calls
