@@ -204,3 +204,15 @@ bool report_new_image(const char *done, const char *path, double started, ffu_er
     ffu_close(image);
     return ok;
 }
+
+bool report_new_catalog(const char *path, ffu_error *error)
+{
+    ffu_image *image = ffu_open(path, NULL, error);
+    if (!image)
+        return false;
+    const char *signer = ffu_info(image)->signer;
+    say("%s: %s%s", path, signer ? "signed by " : "not signed", signer ? signer : "");
+    bool ok = emit_json(image_json(image), error);
+    ffu_close(image);
+    return ok;
+}

@@ -7,8 +7,8 @@
 #include <string.h>
 
 static const struct verb *const verbs[] = {
-    &capture_verb, &apply_verb, &verify_verb,  &compare_verb,
-    &info_verb,    &list_verb,  &extract_verb, NULL,
+    &capture_verb, &apply_verb, &verify_verb,  &compare_verb, &info_verb,     &list_verb,
+    &extract_verb, &sign_verb,  &catalog_verb, &diff_verb,    &optimize_verb, NULL,
 };
 
 static void print_overview(FILE *stream)

@@ -10,5 +10,9 @@ extern const struct verb compare_verb;
 extern const struct verb info_verb;
 extern const struct verb list_verb;
 extern const struct verb extract_verb;
+extern const struct verb sign_verb;
+extern const struct verb catalog_verb;
+extern const struct verb diff_verb;
+extern const struct verb optimize_verb;
 
 #endif

@@ -90,6 +90,8 @@ void gpt_stretch(struct gpt_table *table, size_t index, uint64_t size, int64_t s
 
 uint64_t gpt_partitions_start(const struct gpt_table *table);
 uint64_t gpt_partitions_end(const struct gpt_table *table);
+/* The alignment that all partitions share, from 1 to 16 MiB. */
+uint64_t gpt_common_alignment(const struct gpt_table *table);
 uint64_t gpt_usable_end(const struct gpt_table *table);
 uint64_t gpt_min_size(const struct gpt_table *table);
 /* The data partition that holds a byte, or NULL. */

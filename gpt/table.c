@@ -19,6 +19,14 @@ uint64_t gpt_partitions_end(const struct gpt_table *table)
     return end;
 }
 
+uint64_t gpt_common_alignment(const struct gpt_table *table)
+{
+    uint64_t bits = 16 * MIB;
+    for (size_t i = 0; i < table->partitions.count; i++)
+        bits |= table->partitions.items[i].offset;
+    return max_u64(bits & -bits, MIB);
+}
+
 uint64_t gpt_usable_end(const struct gpt_table *table)
 {
     uint64_t sectors = table->disk_size / table->sector_size;

@@ -1,6 +1,5 @@
 #include "base/monitor.h"
 #include "disk/export.h"
-#include "disk/footprint.h"
 #include "engine/image_source.h"
 
 static bool choose_range(const struct store *store, const ffu_extract_options *options,
@@ -22,16 +21,6 @@ static bool choose_range(const struct store *store, const ffu_extract_options *o
     return true;
 }
 
-static bool spare_the_image(const ffu_image *image, const char *output, ffu_error *error)
-{
-    struct stat status, own;
-    for (size_t i = 0; stat(output, &status) == 0 && i < image->input.parts.count; i++)
-        if (fstat(image->input.parts.items[i].fd, &own) == 0 &&
-            footprints_overlap(footprint_of(&status), footprint_of(&own)))
-            return fail(error, FFU_ERR_REFUSED, "%s: is the image itself", output);
-    return true;
-}
-
 bool ffu_extract(ffu_image *image, const char *output, const ffu_extract_options *given,
                  ffu_error *error)
 {
@@ -41,7 +30,7 @@ bool ffu_extract(ffu_image *image, const char *output, const ffu_extract_options
     struct store *store = image_store(image, options.store, error);
     struct range range;
     if (!store || !choose_range(store, &options, &range, error) ||
-        !spare_the_image(image, output, error))
+        !input_spare(&image->input, output, error))
         return false;
     if (store->header.partial_update)
         monitor_warn(options.monitor, "%s is a partial update: only the changed blocks come out",

@@ -2,16 +2,6 @@
 
 /* On a pipe: room for an MBR and a usual GPT, short of where boot loaders start. */
 #define DEFERRED_FRONT (32 * KIB)
-#define MAX_KEPT_ALIGNMENT (16 * MIB)
-
-/* The alignment that all partitions share, and at least 1 MiB. */
-static uint64_t common_alignment(const struct gpt_table *table)
-{
-    uint64_t bits = MAX_KEPT_ALIGNMENT;
-    for (size_t i = 0; i < table->partitions.count; i++)
-        bits |= table->partitions.items[i].offset;
-    return max_u64(bits & -bits, MIB);
-}
 
 static bool grow_partition(struct fit *fit, size_t index, ffu_error *error)
 {
@@ -24,7 +14,7 @@ static bool grow_partition(struct fit *fit, size_t index, ffu_error *error)
             last_end = max_u64(last_end, other->offset + other->size);
     }
     bool is_last = last_end == end;
-    uint64_t alignment = common_alignment(table);
+    uint64_t alignment = gpt_common_alignment(table);
     uint64_t gain = is_last ? round_down(room, MIB) - min_u64(round_down(room, MIB), end)
                             : round_down(room - min_u64(room, last_end), alignment);
     if (gain < MIB)

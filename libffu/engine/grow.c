@@ -82,18 +82,17 @@ bool grow_volume_type(struct store *store, size_t index, char type[32], char dou
     return true;
 }
 
-static bool check_moved_partitions(const struct member *member, ffu_error *error)
+bool grow_check_moves(const struct store *store, const struct gpt_table *after, ffu_error *error)
 {
-    const struct store *store = member->store;
     for (size_t i = 0; i < store->table.partitions.count; i++) {
         const struct gpt_partition *partition = &store->table.partitions.items[i];
         uint64_t start = partition->offset, end = start + partition->size;
-        bool moves = member->fit.table.partitions.items[i].offset != start;
+        bool moves = after->partitions.items[i].offset != start;
         if (moves && partition->size && !partition->extended &&
             (ranges_bytes_within(&store->excluded, start, end) ||
              !ranges_bytes_within(&store->map.listed, start, end)))
             return fail(error, FFU_ERR_REFUSED,
-                        "growing would move partition %u, whose content is on the device and not "
+                        "this would move partition %u, whose content is on the device and not "
                         "in the image",
                         partition->number);
     }
@@ -113,7 +112,7 @@ bool grow_check(const struct fleet *fleet, struct member *member, ffu_error *err
     member->report.grown_partition = partition->number;
     member->report.grown_size = partition->size;
     char type[32], doubt[256];
-    if (!check_moved_partitions(member, error) ||
+    if (!grow_check_moves(member->store, &member->fit.table, error) ||
         !grow_volume_type(member->store, index, type, doubt, error))
         return false;
     /* On a pipe, a manifest that names no file system most likely hides Windows. */

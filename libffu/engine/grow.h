@@ -10,6 +10,8 @@ bool grow_default_partition(const struct store *store, size_t *index, ffu_error 
 bool grow_choose(const struct fleet *fleet, struct member *member, ffu_error *error);
 /* Before the first write: everything that the fitted growth needs is there. */
 bool grow_check(const struct fleet *fleet, struct member *member, ffu_error *error);
+/* Refuses to move a partition whose content the image does not bring. */
+bool grow_check_moves(const struct store *store, const struct gpt_table *after, ffu_error *error);
 /* The boot sectors of partitions that lie elsewhere in `after`, as read from `disk`. */
 bool grow_mends(const struct gpt_table *before, const struct gpt_table *after,
                 const struct reader *disk, bool disk_is_after, patch_list *mends, ffu_error *error);

@@ -5,6 +5,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 /* A volume that is quite full cannot be grown again, or even mounted for writing. */
 #define SPARE_BYTES (32 * MIB)
@@ -77,16 +78,17 @@ static bool find_least_size(const char *type, struct tool_call *call, uint64_t *
     return ok;
 }
 
-bool resize_shrink(const char *type, int fd, uint64_t *size, const ffu_monitor *monitor,
-                   ffu_error *error)
+bool resize_shrink(const char *type, int fd, uint64_t *size, uint64_t step,
+                   const ffu_monitor *monitor, ffu_error *error)
 {
     struct tool_call call = {
         .shared_fd = fd, .monitor = monitor, .progress = {"shrink", NULL, 0, 1}};
     uint64_t least = *size;
     if (!find_least_size(type, &call, &least, error))
         return false;
-    uint64_t wanted = round_up(least + least / SPARE_FRACTION + SPARE_BYTES, MIB);
-    if (wanted >= *size)
+    uint64_t needed = least + least / SPARE_FRACTION + SPARE_BYTES;
+    uint64_t wanted = *size - round_down(*size - min_u64(*size, needed), step);
+    if (wanted == *size)
         return true;
     *size = wanted;
     char amount[32];
@@ -94,6 +96,10 @@ bool resize_shrink(const char *type, int fd, uint64_t *size, const ffu_monitor *
              is_ntfs(type) ? wanted : wanted / KIB);
     if (!is_ntfs(type))
         return RUN(&call, error, "resize2fs", TOOL_SHARED_PATH, amount);
+    /* ntfsresize asks Windows for a disk check; so marked, the volume would be stored whole. */
     return RUN(&call, error, "ntfsresize", "--force", "--no-progress-bar", "--size", amount,
-               TOOL_SHARED_PATH);
+               TOOL_SHARED_PATH) &&
+           (ftruncate(fd, (off_t)wanted) == 0 ||
+            fail_errno(error, "cannot shorten the scratch file")) &&
+           RUN(&call, error, "ntfsfix", "--clear-dirty", TOOL_SHARED_PATH);
 }

@@ -10,8 +10,8 @@ bool resize_require_tools(const char *type, ffu_error *error);
 /* To the size of the device. */
 bool resize_grow(const char *type, const char *device, const ffu_monitor *monitor,
                  const char *target, ffu_error *error);
-/* To its content and some room to work in. *size, a multiple of 1 MiB, comes in as the limit. */
-bool resize_shrink(const char *type, int fd, uint64_t *size, const ffu_monitor *monitor,
-                   ffu_error *error);
+/* To its content and some room to work in. *size goes down by a multiple of `step`. */
+bool resize_shrink(const char *type, int fd, uint64_t *size, uint64_t step,
+                   const ffu_monitor *monitor, ffu_error *error);
 
 #endif

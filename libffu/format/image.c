@@ -100,6 +100,7 @@ static bool check_catalog(ffu_image *image, const ffu_open_options *options, ffu
         free(image->signer);
         image->signer = NULL;
     }
+    image->catalog_is_bound = catalog.bound;
     catalog_free(&catalog);
     return ok || fail_within(error, "%s", image->input.name);
 }

@@ -57,6 +57,7 @@ struct ffu_image {
     struct input input;
     struct security_header security;
     byte_vec catalog;
+    bool catalog_is_bound;
     uint8_t *digests;
     uint64_t digest_count;
     uint64_t hashed_at, payload_at, end; /* in the file */

@@ -93,6 +93,22 @@ const struct input_part *input_part_at(const struct input *input, uint64_t offse
     return &input->parts.items[index];
 }
 
+const struct input_part *input_part_named(const struct input *input, const char *path)
+{
+    struct stat named, own;
+    for (size_t i = 0; i < input->parts.count && stat(path, &named) == 0; i++)
+        if (fstat(input->parts.items[i].fd, &own) == 0 && own.st_dev == named.st_dev &&
+            own.st_ino == named.st_ino)
+            return &input->parts.items[i];
+    return NULL;
+}
+
+bool input_spare(const struct input *input, const char *output, ffu_error *error)
+{
+    return !input_part_named(input, output) ||
+           fail(error, FFU_ERR_REFUSED, "%s: is the image itself", output);
+}
+
 static bool wait_for_data(struct input *input, ffu_error *error)
 {
     struct pollfd wanted = {.fd = input->parts.items[0].fd, .events = POLLIN};

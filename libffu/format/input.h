@@ -38,6 +38,10 @@ bool input_read(struct input *input, void *data, size_t length, uint64_t offset,
 bool input_fail_short(const struct input *input, uint64_t needed, ffu_error *error);
 /* Forgets parts that start at or after `size`: they are left over from a longer image. */
 void input_drop_parts_from(struct input *input, uint64_t size);
+/* The part that `path` names, or NULL. */
+const struct input_part *input_part_named(const struct input *input, const char *path);
+/* Refuses an output that would replace the input. */
+bool input_spare(const struct input *input, const char *output, ffu_error *error);
 const struct input_part *input_part_at(const struct input *input, uint64_t offset);
 
 #endif

@@ -170,6 +170,31 @@ FFU_API bool ffu_capture(const char *const *sources, const char *output,
                          const ffu_source_options *source_options,
                          const ffu_write_options *write_options, ffu_error *error);
 
+/* ---- Making an image from others ---- */
+
+/* A partial update: the blocks in which `changed` differs from `base`. Each is a disk or an FFU. */
+FFU_API bool ffu_diff(const char *base, const char *changed, const char *output,
+                      const ffu_source_options *source_options,
+                      const ffu_write_options *write_options, ffu_error *error);
+/*
+ * Shrinks a partition's NTFS or ext file system, so that the image fits smaller disks and grows
+ * again when it is applied. `partition` is a number or a name; NULL is the largest data partition.
+ */
+FFU_API bool ffu_optimize(ffu_image *image, const char *partition, const char *output,
+                          const ffu_write_options *options, ffu_error *error);
+
+/*
+ * These two verify the image, and copy it with another catalog; `output` may be the image itself.
+ * Of the options, they use `monitor`, `signer`, `time`, `split_size`, `threads` and `replace`.
+ */
+FFU_API bool ffu_sign(ffu_image *image, const char *output, const ffu_write_options *options,
+                      ffu_error *error);
+FFU_API bool ffu_catalog_import(ffu_image *image, const char *catalog, const char *output,
+                                const ffu_write_options *options, ffu_error *error);
+/* Verifies the image, and writes a catalog for its hash table, for another tool to sign. */
+FFU_API bool ffu_catalog_export(ffu_image *image, const char *output,
+                                const ffu_write_options *options, ffu_error *error);
+
 /* ---- Disks ---- */
 
 typedef struct ffu_disk {
