@@ -1,0 +1,10 @@
+/* The files of a UF2 file container. */
+#ifndef FIRMWARE_CONTAINER_H
+#define FIRMWARE_CONTAINER_H
+
+#include <stdbool.h>
+
+/* Whether it is relative, and each step of it goes down into a folder or names the file. */
+bool is_safe_file_name(const char *name);
+
+#endif

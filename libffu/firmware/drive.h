@@ -1,0 +1,19 @@
+/* The small text files that a bootloader shows on its drive. */
+#ifndef FIRMWARE_DRIVE_H
+#define FIRMWARE_DRIVE_H
+
+#include "base/vec.h"
+
+#include <ffu/firmware.h>
+
+/* The file by which a drive of this kind is known. */
+static inline const char *drive_marker(ffu_firmware_format takes)
+{
+    return takes == FFU_FIRMWARE_UF2 ? "INFO_UF2.TXT" : "DETAILS.TXT";
+}
+
+/* Both take the name in any letter case. A file that is not there reads as empty. */
+bool drive_has_file(const char *folder, const char *name);
+bool drive_read_text(const char *folder, const char *name, byte_vec *text, ffu_error *error);
+
+#endif

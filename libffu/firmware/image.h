@@ -1,0 +1,80 @@
+/* What every reader fills and every writer takes: a list of parts, each a sparse memory. */
+#ifndef FIRMWARE_IMAGE_H
+#define FIRMWARE_IMAGE_H
+
+#include "base/bytes.h"
+#include "firmware/memory.h"
+#include "firmware/uf2_tags.h"
+
+#include <ffu/firmware.h>
+
+#define FIRMWARE_FILE_LIMIT (1024U * MIB)
+#define PART_LIMIT 4096U
+
+/* One data or address record of a hex input. Universal Hex output repeats them as they were. */
+struct hex_cut {
+    uint32_t address;
+    uint8_t length;
+    bool sets_base;
+};
+
+typedef VEC(struct hex_cut) hex_cut_list;
+
+struct part {
+    ffu_firmware_kind kind;
+    uint32_t id; /* for embedded data: the family whose blocks it came with, or 0 */
+    char *file_name;
+    uint32_t file_size;
+    uint32_t embedded_address;
+    struct memory memory;
+    bool has_entry;
+    uint32_t entry;
+    uint8_t pad; /* what fills the rest of a UF2 block */
+    tag_list tags;
+    hex_cut_list cuts;
+    bool altered;          /* merged or cropped */
+    bool recut;            /* `cuts` cannot be repeated */
+    uint32_t final_sector; /* of a UF2 file: where a board has seen all of this part */
+    ffu_firmware_part view;
+};
+
+struct ffu_firmware {
+    char *path;
+    byte_vec content;
+    ffu_firmware_format format;
+    VEC(struct part *) parts;
+    bool has_terminator; /* an S-record's, which need not give an entry point */
+    bool names_target;   /* its plain part means "no family", not "whichever target" */
+    bool untidy;         /* hex text that a board may not read as it was saved */
+    /* Each is unset while its code is FFU_OK. */
+    ffu_error missing; /* what the file lacks */
+    ffu_error flaw;    /* why a board could not take it, although it reads well */
+    ffu_error caution; /* a warning for whoever verifies or flashes it */
+};
+
+ffu_firmware *firmware_new(const char *path, ffu_error *error);
+/* `file_name` is NULL but for files. */
+struct part *firmware_find(const ffu_firmware *firmware, ffu_firmware_kind kind, uint32_t id,
+                           const char *file_name);
+/* The same, but adds the part if it is not there. */
+struct part *firmware_part(ffu_firmware *firmware, ffu_firmware_kind kind, uint32_t id,
+                           const char *file_name, ffu_error *error);
+void firmware_remove(ffu_firmware *firmware, size_t index);
+/* Settles each part and drops empty ones. `origins` is "lines" or the like, for a clash. */
+bool firmware_settle(ffu_firmware *firmware, const char *origins, ffu_error *error);
+/* Fills in each part's `view`. */
+bool firmware_publish(ffu_firmware *firmware, ffu_error *error);
+
+/* Adds to embedded data, which has no addresses of its own. */
+bool part_append(struct part *part, const void *data, size_t length, ffu_error *error);
+
+/* Whether it is memory that gets flashed. */
+static inline bool is_target(const struct part *part)
+{
+    return part->kind == FFU_PART_PLAIN || part->kind == FFU_PART_FAMILY ||
+           part->kind == FFU_PART_BOARD;
+}
+
+size_t firmware_target_count(const ffu_firmware *firmware);
+
+#endif

@@ -1,0 +1,42 @@
+/* UF2 families and micro:bit boards, by name and id. */
+#ifndef FIRMWARE_TARGETS_H
+#define FIRMWARE_TARGETS_H
+
+#include "firmware/image.h"
+
+#define FAMILY_RP2040 0xE48BFF56U
+#define FAMILY_RP2_ABSOLUTE 0xE48BFF57U
+#define FAMILY_RP2350_LAST 0xE48BFF5BU
+#define BOARD_ANY_V2 0x9903U
+
+struct target {
+    ffu_firmware_kind kind;
+    uint32_t id;
+};
+
+static inline bool board_is_v1(uint32_t id)
+{
+    return id == 0x9900 || id == 0x9901;
+}
+
+static inline bool board_is_v2(uint32_t id)
+{
+    return id >= BOARD_ANY_V2 && id <= 0x9906;
+}
+
+/* NULL for an id that has no name. */
+const char *target_name(ffu_firmware_kind kind, uint32_t id);
+/* A name in any letter case, an id, or "none", which gives FFU_PART_PLAIN. */
+bool family_parse(const char *text, struct target *target, ffu_error *error);
+bool board_parse(const char *text, struct target *target, ffu_error *error);
+
+struct target_text {
+    char text[64];
+};
+
+/* Such as "family RP2040 (0xe48bff56)". */
+struct target_text target_text(ffu_firmware_kind kind, uint32_t id);
+/* Adds the file's targets to the message. */
+void error_list_targets(ffu_error *error, const ffu_firmware *firmware);
+
+#endif

@@ -1,0 +1,163 @@
+#include "firmware/text.h"
+
+#include "base/bytes.h"
+#include "base/unicode.h"
+
+static const uint8_t utf8_mark[] = {0xEF, 0xBB, 0xBF};
+
+static bool decode_utf16(byte_vec *text, bool big_endian, ffu_error *error)
+{
+    size_t units = text->count / 2;
+    char *decoded = allocate(units + 1, 3, error);
+    if (!decoded)
+        return false;
+    for (uint8_t *at = text->items; at < text->items + 2 * units; at += 2) {
+        uint16_t unit = big_endian ? (uint16_t)(at[0] << 8 | at[1]) : get_le16(at);
+        put_le16(at, unit ? unit : ' '); /* a NUL would end the conversion early */
+    }
+    size_t length = utf16le_to_utf8(text->items, units, decoded);
+    explicit_bzero(text->items, text->count);
+    free(text->items);
+    *text = (byte_vec){(uint8_t *)decoded, length, length};
+    return true;
+}
+
+bool text_decode(byte_vec *text, ffu_error *error)
+{
+    if (text->count < 4)
+        return true;
+    /* Without a mark, two ASCII characters give UTF-16 away. */
+    const uint8_t *at = text->items;
+    bool little = (at[0] == 0xFF && at[1] == 0xFE) || (at[0] && !at[1] && at[2] && !at[3]);
+    bool big = (at[0] == 0xFE && at[1] == 0xFF) || (!at[0] && at[1] && !at[2] && at[3]);
+    if ((little || big) && !decode_utf16(text, big, error))
+        return false;
+    if (text->count >= sizeof utf8_mark && !memcmp(text->items, utf8_mark, sizeof utf8_mark)) {
+        text->count -= sizeof utf8_mark;
+        memmove(text->items, text->items + sizeof utf8_mark, text->count);
+        explicit_bzero(text->items + text->count, sizeof utf8_mark);
+    }
+    return true;
+}
+
+struct lines lines_of(const byte_vec *text)
+{
+    return (struct lines){.next = text->items,
+                          .end = text->count ? text->items + text->count : text->items};
+}
+
+/* Ctrl-Z and NULs pad files that came through DOS tools or XMODEM. */
+static bool is_blank(uint8_t character)
+{
+    return character == ' ' || character == '\t' || character == '\f' || character == 0x1A ||
+           !character;
+}
+
+static bool is_comment(const uint8_t *text, size_t length)
+{
+    return text[0] == '#' || text[0] == ';' || (length > 1 && text[0] == '/' && text[1] == '/');
+}
+
+bool lines_next(struct lines *lines)
+{
+    while (lines->next != lines->end) {
+        const uint8_t *start = lines->next, *stop = start;
+        while (stop < lines->end && *stop != '\n' && *stop != '\r')
+            stop++;
+        bool crlf = lines->end - stop > 1 && stop[0] == '\r' && stop[1] == '\n';
+        lines->next = stop + (stop < lines->end) + crlf;
+        lines->number++;
+        /* Joined files have a mark in the middle. */
+        if (stop - start >= 3 && !memcmp(start, utf8_mark, sizeof utf8_mark))
+            start += sizeof utf8_mark;
+        while (start < stop && is_blank(*start))
+            start++;
+        while (start < stop && is_blank(stop[-1]))
+            stop--;
+        lines->text = start;
+        lines->length = (size_t)(stop - start);
+        if (lines->length && !is_comment(start, lines->length))
+            return true;
+    }
+    return false;
+}
+
+/* Each digit's value plus one. A table, since branches on random digits are mispredicted. */
+static const uint8_t digit_values[256] = {
+    ['0'] = 1,  ['1'] = 2,  ['2'] = 3,  ['3'] = 4,  ['4'] = 5,  ['5'] = 6,  ['6'] = 7,  ['7'] = 8,
+    ['8'] = 9,  ['9'] = 10, ['A'] = 11, ['B'] = 12, ['C'] = 13, ['D'] = 14, ['E'] = 15, ['F'] = 16,
+    ['a'] = 11, ['b'] = 12, ['c'] = 13, ['d'] = 14, ['e'] = 15, ['f'] = 16,
+};
+
+int hex_digit(uint8_t character)
+{
+    return digit_values[character] - 1;
+}
+
+size_t hex_span(const uint8_t *text, size_t length)
+{
+    size_t span = 0;
+    while (span < length && digit_values[text[span]])
+        span++;
+    return span;
+}
+
+bool hex_decode(const void *text, size_t count, uint8_t *bytes)
+{
+    const uint8_t *digits = text;
+    for (size_t i = 0; i < count; i++) {
+        int high = hex_digit(digits[2 * i]), low = hex_digit(digits[2 * i + 1]);
+        if (high < 0 || low < 0)
+            return false;
+        bytes[i] = (uint8_t)(high << 4 | low);
+    }
+    return true;
+}
+
+uint8_t *hex_encode(uint8_t *text, const uint8_t *bytes, size_t count)
+{
+    static const uint8_t digits[] = "0123456789ABCDEF";
+    for (size_t i = 0; i < count; i++) {
+        *text++ = digits[bytes[i] >> 4];
+        *text++ = digits[bytes[i] & 15];
+    }
+    return text;
+}
+
+bool record_decode(const struct lines *line, size_t skip, uint8_t bytes[RECORD_BYTES_MAX],
+                   size_t *count, ffu_error *error)
+{
+    size_t digits = line->length - skip;
+    *count = digits / 2;
+    if (digits % 2 == 0 && *count <= RECORD_BYTES_MAX &&
+        hex_decode(line->text + skip, *count, bytes))
+        return true;
+    size_t column = skip + hex_span(line->text + skip, digits);
+    if (column == line->length)
+        return fail(error, FFU_ERR_INVALID, "the record has %zu hex digits, which is %s", digits,
+                    digits % 2 ? "an odd number" : "too many");
+    uint8_t found = line->text[column];
+    if (found < ' ' || found > '~')
+        return fail(error, FFU_ERR_INVALID, "character %zu (byte 0x%02x) is not a hex digit",
+                    column + 1, found);
+    return fail(error, FFU_ERR_INVALID, "character %zu ('%c') is not a hex digit", column + 1,
+                found);
+}
+
+uint8_t byte_sum(const uint8_t *bytes, size_t count)
+{
+    unsigned sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += bytes[i];
+    return (uint8_t)sum;
+}
+
+bool text_to_number(const char *text, uint64_t max, uint64_t *value)
+{
+    if (text[0] < '0' || text[0] > '9')
+        return false;
+    char *end;
+    errno = 0;
+    *value = strtoull(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
+    return !errno && !*end && *value <= max;
+}
