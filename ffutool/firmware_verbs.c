@@ -1,0 +1,160 @@
+#include "firmware_verbs.h"
+
+#include "firmware_print.h"
+#include "output.h"
+#include "progress.h"
+
+#include <string.h>
+
+bool is_firmware_file(const char *path)
+{
+    return strcmp(path, "-") != 0 && ffu_firmware_detect(path) != FFU_FIRMWARE_UNKNOWN;
+}
+
+bool firmware_allow_flags(const struct args *args, const char *const *allowed, ffu_error *error)
+{
+    for (const struct flag *flag = args->verb->flags; flag && flag->name; flag++) {
+        const char *const *name = allowed;
+        while (*name && strcmp(*name, flag->name) != 0)
+            name++;
+        if (!*name && args_has(args, flag->name))
+            return usage_error(error, "%s: --%s does not apply to a file of this kind",
+                               args->operands[0], flag->name);
+    }
+    return true;
+}
+
+/* `allowed` names the verb's flags that make sense for firmware. */
+static ffu_firmware *open_operand(const struct args *args, const char *const *allowed,
+                                  ffu_error *error)
+{
+    return firmware_allow_flags(args, allowed, error)
+               ? ffu_firmware_open(args->operands[0], &terminal_monitor, error)
+               : NULL;
+}
+
+/* Emits what the file holds, whether or not the verb succeeded, and closes it. */
+static bool conclude(const char *path, ffu_firmware *firmware, bool ok, ffu_error *error)
+{
+    json_t *result = firmware_json(path, firmware);
+    ffu_firmware_close(firmware);
+    if (ok)
+        return emit_json(result, error);
+    emit_json_failure(result, error);
+    return false;
+}
+
+bool firmware_info(const struct args *args, ffu_error *error)
+{
+    const char *path = args->operands[0];
+    ffu_firmware *firmware = open_operand(args, (const char *[]){NULL}, error);
+    if (!firmware)
+        return false;
+    firmware_print(path, firmware);
+    return conclude(path, firmware, ffu_firmware_check_complete(firmware, error), error);
+}
+
+bool firmware_verify(const struct args *args, ffu_error *error)
+{
+    const char *path = args->operands[0];
+    ffu_firmware *firmware = open_operand(args, (const char *[]){"threads", NULL}, error);
+    if (!firmware)
+        return false;
+    bool ok = ffu_firmware_verify(firmware, &terminal_monitor, error);
+    if (ok)
+        say("%s: OK (%s)", path, firmware_format_title(firmware));
+    return conclude(path, firmware, ok, error);
+}
+
+bool firmware_extract(const struct args *args, ffu_error *error)
+{
+    static const char *const allowed[] = {"output", "force", "threads", NULL};
+    const char *folder;
+    if (!args_require(args, "output", &folder, error))
+        return false;
+    ffu_firmware *firmware = open_operand(args, allowed, error);
+    if (!firmware)
+        return false;
+    bool ok =
+        ffu_firmware_unpack(firmware, folder, args_has(args, "force"), &terminal_monitor, error);
+    if (ok) {
+        firmware_print(args->operands[0], firmware);
+        say("Files and embedded data are in %s", folder);
+    }
+    return conclude(args->operands[0], firmware, ok, error);
+}
+
+static void print_drive(const ffu_board_drive *drive)
+{
+    say("%s: %s, Board-ID %s (%s)", drive->folder, *drive->model ? drive->model : "unknown model",
+        *drive->board_id ? drive->board_id : "unknown", drive->bootloader);
+}
+
+static json_t *drive_json(const ffu_board_drive *drive)
+{
+    return json_pack("{s:o, s:s, s:o, s:o, s:o}", "folder", json_text(drive->folder), "takes",
+                     drive->takes == FFU_FIRMWARE_UF2 ? "uf2" : "hex", "model",
+                     json_text(drive->model), "board_id", json_text(drive->board_id), "bootloader",
+                     json_text(drive->bootloader));
+}
+
+/* With `drives` NULL, only checks. */
+static bool flash_drive(const ffu_firmware *firmware, const char *folder, bool dry_run,
+                        json_t **drives, ffu_error *error)
+{
+    ffu_board_drive drive;
+    if (!ffu_board_drive_identify(folder, &drive, error))
+        return false;
+    if (!drives)
+        return ffu_firmware_flash(firmware, &drive, true, NULL, error);
+    print_drive(&drive);
+    if (!ffu_firmware_flash(firmware, &drive, dry_run, &terminal_monitor, error))
+        return false;
+    say("%s: %s", folder, dry_run ? "would be flashed; nothing was written" : "flashed");
+    json_push(drives, drive_json(&drive));
+    return true;
+}
+
+bool firmware_apply(const struct args *args, ffu_error *error)
+{
+    static const char *const allowed[] = {"yes", "dry-run", "threads", NULL};
+    if (args->operand_count < 2)
+        return usage_error(error, "name the folder where the board's drive is mounted");
+    ffu_firmware *firmware = open_operand(args, allowed, error);
+    if (!firmware)
+        return false;
+    bool ok = true, dry_run = args_has(args, "dry-run");
+    json_t *drives = json_array();
+    /* Every drive is checked before the first is written. */
+    for (size_t i = 1; ok && i < args->operand_count; i++)
+        ok = flash_drive(firmware, args->operands[i], true, NULL, error);
+    for (size_t i = 1; ok && i < args->operand_count; i++)
+        ok = flash_drive(firmware, args->operands[i], dry_run, &drives, error);
+    ffu_firmware_close(firmware);
+    json_t *result = json_pack("{s:o, s:b, s:o}", "file", json_text(args->operands[0]), "dry_run",
+                               dry_run, "drives", drives);
+    if (ok)
+        return emit_json(result, error);
+    emit_json_failure(result, error);
+    return false;
+}
+
+static void list_drive(void *context, const ffu_board_drive *drive)
+{
+    json_t **drives = context;
+    if (!json_array_size(*drives)) {
+        say_blank_line();
+        say("Board drives:");
+    }
+    print_drive(drive);
+    json_push(drives, drive_json(drive));
+}
+
+json_t *firmware_list_drives(ffu_error *error)
+{
+    json_t *drives = json_array();
+    if (ffu_board_drive_list(list_drive, &drives, error) && (drives || memory_error(error)))
+        return drives;
+    json_decref(drives);
+    return NULL;
+}

@@ -1,0 +1,22 @@
+/* The firmware side of the verbs that FFU images share. Each takes its file from operand 0. */
+#ifndef FFUTOOL_FIRMWARE_VERBS_H
+#define FFUTOOL_FIRMWARE_VERBS_H
+
+#include "verb.h"
+
+#include <jansson.h>
+
+/* By content. */
+bool is_firmware_file(const char *path);
+
+bool firmware_info(const struct args *args, ffu_error *error);
+bool firmware_verify(const struct args *args, ffu_error *error);
+bool firmware_apply(const struct args *args, ffu_error *error);
+bool firmware_extract(const struct args *args, ffu_error *error);
+/* Prints the mounted drives of boards, and returns them as a JSON array. */
+json_t *firmware_list_drives(ffu_error *error);
+
+/* Fails if a flag is given that is neither common nor in the NULL-terminated list. */
+bool firmware_allow_flags(const struct args *args, const char *const *allowed, ffu_error *error);
+
+#endif
