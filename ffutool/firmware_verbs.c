@@ -3,7 +3,9 @@
 #include "firmware_print.h"
 #include "output.h"
 #include "progress.h"
+#include "sb_print.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 bool is_firmware_file(const char *path)
@@ -11,7 +13,7 @@ bool is_firmware_file(const char *path)
     return strcmp(path, "-") != 0 && ffu_firmware_detect(path) != FFU_FIRMWARE_UNKNOWN;
 }
 
-bool firmware_allow_flags(const struct args *args, const char *const *allowed, ffu_error *error)
+static bool allow_flags(const struct args *args, const char *const *allowed, ffu_error *error)
 {
     for (const struct flag *flag = args->verb->flags; flag && flag->name; flag++) {
         const char *const *name = allowed;
@@ -28,9 +30,17 @@ bool firmware_allow_flags(const struct args *args, const char *const *allowed, f
 static ffu_firmware *open_operand(const struct args *args, const char *const *allowed,
                                   ffu_error *error)
 {
-    return firmware_allow_flags(args, allowed, error)
+    return allow_flags(args, allowed, error)
                ? ffu_firmware_open(args->operands[0], &terminal_monitor, error)
                : NULL;
+}
+
+static bool emit_result(json_t *result, bool ok, ffu_error *error)
+{
+    if (ok)
+        return emit_json(result, error);
+    emit_json_failure(result, error);
+    return false;
 }
 
 /* Emits what the file holds, whether or not the verb succeeded, and closes it. */
@@ -38,15 +48,39 @@ static bool conclude(const char *path, ffu_firmware *firmware, bool ok, ffu_erro
 {
     json_t *result = firmware_json(path, firmware);
     ffu_firmware_close(firmware);
-    if (ok)
-        return emit_json(result, error);
-    emit_json_failure(result, error);
-    return false;
+    return emit_result(result, ok, error);
+}
+
+/* Opening an SB file checks all of it, so info and verify differ only in what they print. */
+static bool examine_sb(const struct args *args, bool describe, ffu_error *error)
+{
+    const char *path = args->operands[0];
+    size_t count;
+    if (!allow_flags(args, (const char *[]){"key", "threads", NULL}, error))
+        return false;
+    const char **key_files = args_list(args, "key", &count, error);
+    ffu_sb *sb = key_files ? ffu_sb_open(path, key_files, &terminal_monitor, error) : NULL;
+    free(key_files);
+    if (!sb)
+        return false;
+    bool ok = sb_require_key(path, sb, error);
+    if (describe) {
+        sb_print(sb, true);
+        if (!ok)
+            warn("%s", error->message);
+    } else if (ok) {
+        say("%s: OK (Secure Binary)", path);
+    }
+    json_t *result = sb_json(path, sb);
+    ffu_sb_close(sb);
+    return emit_result(result, ok || describe, error);
 }
 
 bool firmware_info(const struct args *args, ffu_error *error)
 {
     const char *path = args->operands[0];
+    if (ffu_firmware_detect(path) == FFU_FIRMWARE_SB)
+        return examine_sb(args, true, error);
     ffu_firmware *firmware = open_operand(args, (const char *[]){NULL}, error);
     if (!firmware)
         return false;
@@ -57,6 +91,8 @@ bool firmware_info(const struct args *args, ffu_error *error)
 bool firmware_verify(const struct args *args, ffu_error *error)
 {
     const char *path = args->operands[0];
+    if (ffu_firmware_detect(path) == FFU_FIRMWARE_SB)
+        return examine_sb(args, false, error);
     ffu_firmware *firmware = open_operand(args, (const char *[]){"threads", NULL}, error);
     if (!firmware)
         return false;
@@ -133,10 +169,7 @@ bool firmware_apply(const struct args *args, ffu_error *error)
     ffu_firmware_close(firmware);
     json_t *result = json_pack("{s:o, s:b, s:o}", "file", json_text(args->operands[0]), "dry_run",
                                dry_run, "drives", drives);
-    if (ok)
-        return emit_json(result, error);
-    emit_json_failure(result, error);
-    return false;
+    return emit_result(result, ok, error);
 }
 
 static void list_drive(void *context, const ffu_board_drive *drive)

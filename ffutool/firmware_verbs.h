@@ -6,6 +6,8 @@
 
 #include <jansson.h>
 
+#define FLAG_SB_KEY {"key", "FILE", "a key file, for an encrypted SB file", true}
+
 /* By content. */
 bool is_firmware_file(const char *path);
 
@@ -15,8 +17,5 @@ bool firmware_apply(const struct args *args, ffu_error *error);
 bool firmware_extract(const struct args *args, ffu_error *error);
 /* Prints the mounted drives of boards, and returns them as a JSON array. */
 json_t *firmware_list_drives(ffu_error *error);
-
-/* Fails if a flag is given that is neither common nor in the NULL-terminated list. */
-bool firmware_allow_flags(const struct args *args, const char *const *allowed, ffu_error *error);
 
 #endif

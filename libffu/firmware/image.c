@@ -66,6 +66,7 @@ struct part *firmware_part(ffu_firmware *firmware, ffu_firmware_kind kind, uint3
     if (!part)
         return NULL;
     *part = (struct part){.kind = kind, .id = id, .pad = 0xFF};
+    part->memory.keep_seams = firmware->keep_seams;
     if (file_name)
         part->file_name = copy_text(file_name, error);
     if ((!file_name || part->file_name) && vec_push(&firmware->parts, part, error))

@@ -82,8 +82,11 @@ bool memory_settle(struct memory *memory, struct clash *clash, ffu_error *error)
         return false;
     struct piece *runs = memory->runs.items;
     size_t kept = 0;
+    uint32_t last_origin = 0;
     for (size_t i = 0; i < memory->runs.count; i++) {
-        if (kept && run_end(&runs[kept - 1]) == runs[i].address)
+        bool seam = memory->keep_seams && runs[i].origin < last_origin;
+        last_origin = runs[i].origin;
+        if (kept && !seam && run_end(&runs[kept - 1]) == runs[i].address)
             runs[kept - 1].length += runs[i].length;
         else
             runs[kept++] = runs[i];

@@ -1,0 +1,264 @@
+/* elftosb's command line. */
+#include "output.h"
+#include "sb_print.h"
+#include "verbs.h"
+
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static const char help[] =
+    "Usage: ffutool sb -c FILE.bd -o FILE.sb [OPTION]... [EXTERN]...\n"
+    "       ffutool sb -x [-i N] [-b] [-k KEYS] FILE.sb\n"
+    "       ffutool sb -K [-n N] KEYS...\n\n"
+    "Builds and reads Secure Binary 1.x boot images, as NXP's Kinetis elftosb does.\n"
+    "A link to ffutool that is named elftosb runs this verb.\n\n"
+    "Options:\n"
+    "  -c, --command FILE        the boot descriptor file\n"
+    "  -o, --output FILE         the SB file to write or replace\n"
+    "  -f, --chip-family CHIP    kinetis (the default), mx23, mx28 or 37xx\n"
+    "  -p, --search-path FOLDER  also look here for source files\n"
+    "  -D, --define NAME=INT     set or override a constant\n"
+    "  -O, --option NAME=VALUE   set or override an option\n"
+    "  -P, --product VERSION     set the product version\n"
+    "  -C, --component VERSION   set the component version\n"
+    "  -k, --key FILE            encrypt for, or decrypt with, the keys in FILE\n"
+    "  -z, --zero-key            encrypt for the all-zero key\n"
+    "  -K, --keygen              write random keys to each file\n"
+    "  -n, --number N            keys for each file (default 1)\n"
+    "  -x, --extract, --sbtool   check and list an SB file\n"
+    "  -i, --index N             also dump this section in hex\n"
+    "  -b, --binary              write only section contents, as binary\n"
+    "  -V, --verbose             also list the boot commands\n"
+    "  -d, --debug               the same, with the whole listing after a build\n"
+    "  -q, --quiet               print only warnings and errors\n"
+    "  -v, --version             show the version\n"
+    "  -?, --help                show this help\n\n"
+    "Examples:\n"
+    "  ffutool sb -K factory.key\n"
+    "  ffutool sb -c update.bd -o update.sb -k factory.key app.elf\n"
+    "  ffutool sb -V -x -k factory.key update.sb\n";
+
+static const struct option long_options[] = {
+    {"command", 1, NULL, 'c'},     {"output", 1, NULL, 'o'},    {"chip-family", 1, NULL, 'f'},
+    {"search-path", 1, NULL, 'p'}, {"define", 1, NULL, 'D'},    {"option", 1, NULL, 'O'},
+    {"product", 1, NULL, 'P'},     {"component", 1, NULL, 'C'}, {"key", 1, NULL, 'k'},
+    {"zero-key", 0, NULL, 'z'},    {"keygen", 0, NULL, 'K'},    {"number", 1, NULL, 'n'},
+    {"extract", 0, NULL, 'x'},     {"sbtool", 0, NULL, 'x'},    {"sbttool", 0, NULL, 'x'},
+    {"index", 1, NULL, 'i'},       {"binary", 0, NULL, 'b'},    {"verbose", 0, NULL, 'V'},
+    {"debug", 0, NULL, 'd'},       {"quiet", 0, NULL, 'q'},     {"version", 0, NULL, 'v'},
+    {"help", 0, NULL, 'h'},        {0},
+};
+
+/* The options whose values make lists. Operands come as option 1. */
+static const char listed[] = "\1pDOk";
+
+struct request {
+    const char *last[128]; /* by option letter: its last value, or "" for a switch */
+    const char **lists[sizeof listed - 1];
+};
+
+static const char **list_of(const struct request *request, int letter)
+{
+    const char *found = strchr(listed, letter);
+    return found ? request->lists[found - listed] : NULL;
+}
+
+static void record(struct request *request, int letter, const char *value)
+{
+    request->last[letter] = value ? value : "";
+    const char **list = list_of(request, letter);
+    while (list && *list)
+        list++;
+    if (list)
+        *list = value;
+}
+
+static bool parse(int argc, char **argv, struct request *request, ffu_error *error)
+{
+    for (size_t i = 0; i < strlen(listed); i++)
+        if (!(request->lists[i] = calloc((size_t)argc + 1, sizeof *request->lists[i])))
+            return memory_error(error);
+    for (;;) {
+        const char *word = argv[optind];
+        int letter = getopt_long(argc, argv, "-:c:o:f:p:D:O:P:C:k:zKn:xi:bVdqvh", long_options, NULL);
+        if (letter == -1)
+            break;
+        if (letter == ':')
+            return usage_error(error, "%s needs a value", word);
+        if (letter == '?' && optopt != '?')
+            return usage_error(error, "unknown option '%s'", word);
+        record(request, letter == '?' ? 'h' : letter, optarg);
+    }
+    while (optind < argc)
+        record(request, 1, argv[optind++]);
+    return true;
+}
+
+static bool number_of(const struct request *request, int letter, uint32_t *value, ffu_error *error)
+{
+    const char *text = request->last[letter];
+    uint64_t number = *value;
+    const char *rest = text ? parse_number(text, &number) : "";
+    *value = (uint32_t)number;
+    return (rest && !*rest && number <= UINT32_MAX) ||
+           usage_error(error, "-%c takes a number, not '%s'", letter, text);
+}
+
+/* Messages may span lines. */
+static void print_lines(FILE *stream, const char *label, const char *text)
+{
+    do {
+        int length = (int)strcspn(text, "\r\n");
+        print_line(stream, "%s%.*s", label, length, text);
+        text += length + (strncmp(text + length, "\r\n", 2) == 0);
+        label = "";
+    } while (*text++);
+}
+
+static void print_warning(void *context, const char *message)
+{
+    (void)context;
+    print_lines(stderr, "warning: ", message);
+}
+
+static void print_info(void *context, const char *message)
+{
+    (void)context;
+    print_lines(stdout, "", message);
+}
+
+static const ffu_monitor monitor = {.size = sizeof monitor, .warning = print_warning};
+
+static bool generate_keys(const struct request *request, ffu_error *error)
+{
+    uint32_t count = 1;
+    if (!request->last[1])
+        return usage_error(error, "-K needs the name of a key file to write");
+    if (!number_of(request, 'n', &count, error))
+        return false;
+    for (const char **path = list_of(request, 1); *path; path++) {
+        bool existed = access(*path, F_OK) == 0;
+        if (!ffu_sb_generate_keys(*path, count, error))
+            return false;
+        if (existed)
+            print_line(stderr, "warning: %s: its earlier keys are replaced", *path);
+        say("wrote key file %s", *path);
+    }
+    return true;
+}
+
+static bool print_contents(const struct request *request, const ffu_sb *sb, ffu_error *error)
+{
+    uint32_t index = 0, count = ffu_sb_header_of(sb)->section_count;
+    if (!number_of(request, 'i', &index, error))
+        return false;
+    if (index >= count)
+        return usage_error(error, "there is no section %u; indices go from 0 to %u", index,
+                           count - 1);
+    if (!request->last['b'])
+        sb_print(sb, request->last['V'] || request->last['d']);
+    /* A dump that was asked for is printed under --quiet too. */
+    output_configure(false, false);
+    for (uint32_t end = request->last['i'] ? index + 1 : count; index < end; index++) {
+        const ffu_sb_section *section = ffu_sb_section_at(sb, index);
+        if (request->last['b']) {
+            fwrite(section->content, FFU_SB_BLOCK_SIZE, section->length, stdout);
+        } else if (request->last['i']) {
+            say("Section %u contents:", index);
+            sb_print_hex(section->content, (size_t)section->length * FFU_SB_BLOCK_SIZE);
+        }
+    }
+    return true;
+}
+
+static bool extract(const struct request *request, const char *path, ffu_error *error)
+{
+    ffu_sb *sb = ffu_sb_open(path, list_of(request, 'k'), &monitor, error);
+    bool ok = sb && sb_require_key(path, sb, error) && print_contents(request, sb, error);
+    ffu_sb_close(sb);
+    return ok;
+}
+
+static bool build(const struct request *request, ffu_error *error)
+{
+    ffu_sb_build_options options = {
+        .size = sizeof options,
+        .command_file = request->last['c'],
+        .output = request->last['o'],
+        .externs = list_of(request, 1),
+        .search_paths = list_of(request, 'p'),
+        .constants = list_of(request, 'D'),
+        .options = list_of(request, 'O'),
+        .product_version = request->last['P'],
+        .component_version = request->last['C'],
+        .key_files = list_of(request, 'k'),
+        .zero_key = request->last['z'],
+        .info = request->last['q'] ? NULL : print_info,
+    };
+    if (!ffu_sb_build(&options, &monitor, error))
+        return false;
+    if (!request->last['V'] && !request->last['d'])
+        return true;
+    /* The build stands even if its file cannot be listed. */
+    ffu_sb *sb = ffu_sb_open(options.output, options.key_files, NULL, error);
+    if (!sb)
+        print_warning(NULL, error->message);
+    else if (request->last['d'])
+        sb_print(sb, true);
+    else
+        sb_print_sections(sb, true);
+    ffu_sb_close(sb);
+    return true;
+}
+
+static bool is_known_family(const char *name)
+{
+    return !strcasecmp(name, "kinetis") || !strcasecmp(name, "mx23") || !strcasecmp(name, "mx28") ||
+           !strcasecmp(name, "37xx");
+}
+
+static bool serve(const struct request *request, ffu_error *error)
+{
+    const char *const *last = request->last;
+    const char **operands = list_of(request, 1);
+    output_configure(false, last['q']);
+    if (last['h'] || last['v']) {
+        fputs(last['h'] ? help : "elftosb (ffutool " FFU_VERSION ")\n", stdout);
+        return true;
+    }
+    if (last['f'] && !is_known_family(last['f']))
+        return usage_error(error, "unknown chip family '%s'; use kinetis", last['f']);
+    if (last['K'] && last['x'])
+        return usage_error(error, "-K and -x do not go together");
+    if ((last['n'] && !last['K']) || ((last['i'] || last['b']) && !last['x']))
+        return usage_error(error, "-n goes with -K, and -i and -b go with -x");
+    if (last['x'] && (!operands[0] || operands[1]))
+        return usage_error(error, "-x takes one SB file");
+    return last['K']   ? generate_keys(request, error)
+           : last['x'] ? extract(request, operands[0], error)
+                       : build(request, error);
+}
+
+static int run_sb(int argc, char **argv)
+{
+    struct request request = {0};
+    ffu_error error = {0};
+    bool ok = parse(argc, argv, &request, &error) && serve(&request, &error);
+    for (size_t i = 0; i < strlen(listed); i++)
+        free(request.lists[i]);
+    if (ok)
+        return 0;
+    print_lines(stderr, "error: ", error.message);
+    if (error.code == FFU_ERR_USAGE)
+        fprintf(stderr, "See 'ffutool sb --help'.\n");
+    return exit_code_of(error.code);
+}
+
+const struct verb sb_verb = {
+    .name = "sb",
+    .usage = "ELFTOSB-OPTIONS...",
+    .summary = "build and read Secure Binary boot images, as elftosb does",
+    .run_raw = run_sb,
+};
