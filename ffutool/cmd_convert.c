@@ -92,7 +92,7 @@ static const struct flag flags[] = {
      "UF2: add an extension tag: version, description, page-size, sha2, device-type or a number",
      true},
     {"lead-block", NULL, "UF2: start with the dummy block for RP2350 erratum E10", false},
-    {"file", "[NAME=]FILE", "UF2: pack this file into a file container", true},
+    {"file", "NAME=FILE", "UF2: pack FILE into a file container; NAME= may be left out", true},
     {"embed", "FILE", "UF2: carry this file in blocks that are not flashed", false},
     FLAG_FORCE,
     {0},

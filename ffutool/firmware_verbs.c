@@ -13,15 +13,22 @@ bool is_firmware_file(const char *path)
     return strcmp(path, "-") != 0 && ffu_firmware_detect(path) != FFU_FIRMWARE_UNKNOWN;
 }
 
+static bool is_among(const char *name, const char *const *names)
+{
+    while (*names && strcmp(*names, name) != 0)
+        names++;
+    return *names != NULL;
+}
+
+/* A flag such as --trust must not be ignored in silence. */
 static bool allow_flags(const struct args *args, const char *const *allowed, ffu_error *error)
 {
-    for (const struct flag *flag = args->verb->flags; flag && flag->name; flag++) {
-        const char *const *name = allowed;
-        while (*name && strcmp(*name, flag->name) != 0)
-            name++;
-        if (!*name && args_has(args, flag->name))
+    static const char *const common[] = {"json", "quiet", "progress", "threads", NULL};
+    for (size_t i = 0; i < args->given_count; i++) {
+        const char *name = args->given[i].flag->name;
+        if (!is_among(name, common) && !is_among(name, allowed))
             return usage_error(error, "%s: --%s does not apply to a file of this kind",
-                               args->operands[0], flag->name);
+                               args->operands[0], name);
     }
     return true;
 }
@@ -56,7 +63,7 @@ static bool examine_sb(const struct args *args, bool describe, ffu_error *error)
 {
     const char *path = args->operands[0];
     size_t count;
-    if (!allow_flags(args, (const char *[]){"key", "threads", NULL}, error))
+    if (!allow_flags(args, (const char *[]){"key", NULL}, error))
         return false;
     const char **key_files = args_list(args, "key", &count, error);
     ffu_sb *sb = key_files ? ffu_sb_open(path, key_files, &terminal_monitor, error) : NULL;
@@ -93,7 +100,7 @@ bool firmware_verify(const struct args *args, ffu_error *error)
     const char *path = args->operands[0];
     if (ffu_firmware_detect(path) == FFU_FIRMWARE_SB)
         return examine_sb(args, false, error);
-    ffu_firmware *firmware = open_operand(args, (const char *[]){"threads", NULL}, error);
+    ffu_firmware *firmware = open_operand(args, (const char *[]){NULL}, error);
     if (!firmware)
         return false;
     bool ok = ffu_firmware_verify(firmware, &terminal_monitor, error);
@@ -104,7 +111,7 @@ bool firmware_verify(const struct args *args, ffu_error *error)
 
 bool firmware_extract(const struct args *args, ffu_error *error)
 {
-    static const char *const allowed[] = {"output", "force", "threads", NULL};
+    static const char *const allowed[] = {"output", "force", NULL};
     const char *folder;
     if (!args_require(args, "output", &folder, error))
         return false;
@@ -153,7 +160,7 @@ static bool flash_drive(const ffu_firmware *firmware, const char *folder, bool d
 
 bool firmware_apply(const struct args *args, ffu_error *error)
 {
-    static const char *const allowed[] = {"yes", "dry-run", "threads", NULL};
+    static const char *const allowed[] = {"yes", "dry-run", NULL};
     if (args->operand_count < 2)
         return usage_error(error, "name the folder where the board's drive is mounted");
     ffu_firmware *firmware = open_operand(args, allowed, error);

@@ -8,8 +8,8 @@
 #include "base/monitor.h"
 #include "firmware/image.h"
 
-/* From the start of a file. UNKNOWN is raw binary. Fails only for want of memory. */
-bool format_of_content(const byte_vec *content, ffu_firmware_format *format, ffu_error *error);
+/* From the start of a file. UNKNOWN is raw binary. */
+ffu_firmware_format format_of_content(const byte_vec *content);
 ffu_firmware_format format_of_name(const char *path);
 
 /* Reads the file and tells its format, without parsing it. */

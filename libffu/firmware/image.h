@@ -43,7 +43,7 @@ struct ffu_firmware {
     byte_vec content;
     ffu_firmware_format format;
     VEC(struct part *) parts;
-    bool keep_seams; /* set before parsing; see struct memory */
+    bool keep_seams;     /* set before parsing; see struct memory */
     bool has_terminator; /* an S-record's, which need not give an entry point */
     bool names_target;   /* its plain part means "no family", not "whichever target" */
     bool untidy;         /* hex text that a board may not read as it was saved */

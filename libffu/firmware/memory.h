@@ -15,7 +15,7 @@ struct piece {
 struct memory {
     byte_vec bytes;
     VEC(struct piece) runs; /* once settled: rising, with gaps between them */
-    bool keep_seams; /* a piece does not join a following one of an earlier origin */
+    bool keep_seams;        /* a piece does not join a following one of an earlier origin */
 };
 
 /* Two pieces that give one address different bytes. */

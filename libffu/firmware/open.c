@@ -49,25 +49,32 @@ static ffu_firmware_format format_of_text(const byte_vec *text)
     return FFU_FIRMWARE_UNKNOWN;
 }
 
-bool format_of_content(const byte_vec *content, ffu_firmware_format *format, ffu_error *error)
+static bool is_ffu(const byte_vec *content)
 {
-    *format = has_at(content, 0, "\177ELF") ? FFU_FIRMWARE_ELF
-              : has_at(content, 20, "STMP") ? FFU_FIRMWARE_SB
-                                            : FFU_FIRMWARE_UNKNOWN;
+    return has_at(content, 4, "SignedImage ");
+}
+
+ffu_firmware_format format_of_content(const byte_vec *content)
+{
+    if (has_at(content, 0, "\177ELF"))
+        return FFU_FIRMWARE_ELF;
+    if (has_at(content, 20, "STMP"))
+        return FFU_FIRMWARE_SB;
     /* An FFU image may well hold a UF2 file. */
-    if (*format || has_at(content, 4, "SignedImage "))
-        return true;
-    if (has_uf2_block(content)) {
-        *format = FFU_FIRMWARE_UF2;
-        return true;
-    }
-    byte_vec text = {0};
-    size_t length = (size_t)min_u64(content->count, DETECT_TEXT_BYTES);
-    bool ok = bytes_append(&text, content->items, length, error) && text_decode(&text, error);
-    if (ok)
-        *format = format_of_text(&text);
-    free(text.items);
-    return ok;
+    if (is_ffu(content))
+        return FFU_FIRMWARE_UNKNOWN;
+    if (has_uf2_block(content))
+        return FFU_FIRMWARE_UF2;
+    /* Records are ASCII, so each UTF-16 unit's low byte will do, and nothing can fail. */
+    enum text_encoding encoding = text_encoding_of(content);
+    size_t step = encoding == TEXT_BYTES ? 1 : 2;
+    uint8_t narrow[DETECT_TEXT_BYTES];
+    byte_vec text = {.items = narrow};
+    for (size_t at = encoding == TEXT_UTF16_BE; at < min_u64(content->count, sizeof narrow);
+         at += step)
+        if (step == 1 || content->items[at] != 0xFF)
+            narrow[text.count++] = content->items[at];
+    return format_of_text(&text);
 }
 
 ffu_firmware_format format_of_name(const char *path)
@@ -98,12 +105,16 @@ ffu_firmware_format ffu_firmware_detect(const char *path)
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return format;
-    byte_vec start = {0};
+    uint8_t bytes[DETECT_TEXT_BYTES];
+    byte_vec piece = {.items = bytes};
     ffu_error ignored;
-    if (vec_reserve(&start, DETECT_BYTES, &ignored) &&
-        read_next(fd, path, start.items, DETECT_BYTES, &start.count, &ignored))
-        format_of_content(&start, &format, &ignored);
-    free(start.items);
+    if (read_next(fd, path, bytes, sizeof bytes, &piece.count, &ignored))
+        format = format_of_content(&piece);
+    for (size_t at = is_ffu(&piece) ? DETECT_BYTES : sizeof bytes; !format && at < DETECT_BYTES;
+         at += sizeof bytes)
+        if (read_next(fd, path, bytes, sizeof bytes, &piece.count, &ignored) &&
+            has_uf2_block(&piece))
+            format = FFU_FIRMWARE_UF2;
     close(fd);
     return format;
 }
@@ -111,9 +122,10 @@ ffu_firmware_format ffu_firmware_detect(const char *path)
 ffu_firmware *firmware_load(const char *path, ffu_error *error)
 {
     ffu_firmware *firmware = firmware_new(path, error);
-    if (firmware && read_file(path, FIRMWARE_FILE_LIMIT, &firmware->content, error) &&
-        format_of_content(&firmware->content, &firmware->format, error))
+    if (firmware && read_file(path, FIRMWARE_FILE_LIMIT, &firmware->content, error)) {
+        firmware->format = format_of_content(&firmware->content);
         return firmware;
+    }
     ffu_firmware_close(firmware);
     return NULL;
 }

@@ -22,15 +22,22 @@ static bool decode_utf16(byte_vec *text, bool big_endian, ffu_error *error)
     return true;
 }
 
+enum text_encoding text_encoding_of(const byte_vec *text)
+{
+    const uint8_t *at = text->items;
+    if (text->count < 4)
+        return TEXT_BYTES;
+    /* Without a mark, two ASCII characters give UTF-16 away. */
+    if ((at[0] == 0xFF && at[1] == 0xFE) || (at[0] && !at[1] && at[2] && !at[3]))
+        return TEXT_UTF16_LE;
+    bool big = (at[0] == 0xFE && at[1] == 0xFF) || (!at[0] && at[1] && !at[2] && at[3]);
+    return big ? TEXT_UTF16_BE : TEXT_BYTES;
+}
+
 bool text_decode(byte_vec *text, ffu_error *error)
 {
-    if (text->count < 4)
-        return true;
-    /* Without a mark, two ASCII characters give UTF-16 away. */
-    const uint8_t *at = text->items;
-    bool little = (at[0] == 0xFF && at[1] == 0xFE) || (at[0] && !at[1] && at[2] && !at[3]);
-    bool big = (at[0] == 0xFE && at[1] == 0xFF) || (!at[0] && at[1] && !at[2] && at[3]);
-    if ((little || big) && !decode_utf16(text, big, error))
+    enum text_encoding encoding = text_encoding_of(text);
+    if (encoding != TEXT_BYTES && !decode_utf16(text, encoding == TEXT_UTF16_BE, error))
         return false;
     if (text->count >= sizeof utf8_mark && !memcmp(text->items, utf8_mark, sizeof utf8_mark)) {
         text->count -= sizeof utf8_mark;

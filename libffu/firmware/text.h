@@ -7,6 +7,13 @@
 /* A length byte, four address or type bytes, 255 data bytes and a checksum. */
 #define RECORD_BYTES_MAX 260
 
+enum text_encoding {
+    TEXT_BYTES,
+    TEXT_UTF16_LE,
+    TEXT_UTF16_BE
+};
+
+enum text_encoding text_encoding_of(const byte_vec *text);
 /* Turns UTF-16 into UTF-8 and drops a byte-order mark. What it discards, it wipes. */
 bool text_decode(byte_vec *text, ffu_error *error);
 

@@ -100,7 +100,8 @@ static bool add_section(struct evaluator *bd, const struct node *node, struct sb
         return false;
     for (size_t i = 0; i < plan->sections.count; i++)
         if (plan->sections.items[i].id == section.id)
-            return fail_at(bd->error, node->a->token, "another section has the id 0x%x", section.id);
+            return fail_at(bd->error, node->a->token, "another section has the id 0x%x",
+                           section.id);
     section.alignment = option_for(bd, &own, OPTION_ALIGNMENT)->number;
     section.cleartext = option_for(bd, &own, OPTION_CLEARTEXT)->number;
     section.flags = option_for(bd, &own, OPTION_SECTION_FLAGS)->number |
@@ -125,7 +126,8 @@ static bool run_block(struct evaluator *bd, const struct node *block, struct sb_
     case NODE_CONSTANTS:
         return set_constants(bd, block->a, false);
     case NODE_SOURCES:
-        for (const struct node *declaration = block->a; declaration; declaration = declaration->next)
+        for (const struct node *declaration = block->a; declaration;
+             declaration = declaration->next)
             if (!declare_source(bd, declaration))
                 return false;
         return true;

@@ -154,8 +154,8 @@ static bool decode_command(const ffu_sb *sb, uint32_t block, ffu_sb_command *com
                     at[0], checksum);
     if (at[1] > FFU_SB_PROGRAM)
         return fail(error, FFU_ERR_INVALID, "block %u: command 0x%02x is unknown", block, at[1]);
-    *command = (ffu_sb_command){at[1],           get_le16(at + 2),  get_le32(at + 4),
-                                get_le32(at + 8), get_le32(at + 12), NULL};
+    *command = (ffu_sb_command){
+        at[1], get_le16(at + 2), get_le32(at + 4), get_le32(at + 8), get_le32(at + 12), NULL};
     return true;
 }
 
@@ -211,19 +211,21 @@ static bool read_tag(const struct sb_reader *reader, uint32_t index, uint32_t ta
     bool last = index + 1 == reader->sb->header.section_count;
     ffu_sb_command tag;
     if (tag_block >= trailer || section->offset != tag_block + 1)
-        return fail(error, FFU_ERR_INVALID,
-                    "the section table puts it at block %u, but the tag chain leads to block %" PRIu64,
-                    section->offset, (uint64_t)tag_block + 1);
+        return fail(
+            error, FFU_ERR_INVALID,
+            "the section table puts it at block %u, but the tag chain leads to block %" PRIu64,
+            section->offset, (uint64_t)tag_block + 1);
     if (!decrypt_blocks(reader, tag_block, 1, error) ||
         !decode_command(reader->sb, tag_block, &tag, error))
         return false;
     if (tag.tag != FFU_SB_TAG)
         return fail(error, FFU_ERR_INVALID, "block %u is not a boot tag", tag_block);
     if (tag.address != section->id || tag.data != section->flags || tag.count < section->length)
-        return fail(error, FFU_ERR_INVALID,
-                    "its tag (id 0x%x, flags 0x%x, %u blocks) and the section table (id 0x%x, flags "
-                    "0x%x, %u blocks) differ",
-                    tag.address, tag.data, tag.count, section->id, section->flags, section->length);
+        return fail(
+            error, FFU_ERR_INVALID,
+            "its tag (id 0x%x, flags 0x%x, %u blocks) and the section table (id 0x%x, flags "
+            "0x%x, %u blocks) differ",
+            tag.address, tag.data, tag.count, section->id, section->flags, section->length);
     uint32_t room = trailer - section->offset;
     if (last ? tag.count != room : tag.count >= room)
         return fail(error, FFU_ERR_INVALID, "its tag counts %u blocks, and the image has %u left",
@@ -276,7 +278,8 @@ static bool read_sections(const struct sb_reader *reader, ffu_error *error)
                      "reject it; build it again",
                      reader->path);
     return finds_boot || !has_boot ||
-           fail(error, FFU_ERR_INVALID, "the header boots section 0x%x, which is not a bootable one",
+           fail(error, FFU_ERR_INVALID,
+                "the header boots section 0x%x, which is not a bootable one",
                 header->first_section_id);
 }
 

@@ -57,7 +57,8 @@ static const struct elf_symbol *symbol_named(const struct source *source, const 
 static bool require_32_bits(struct evaluator *bd, const struct node *use, uint64_t address)
 {
     return address < ADDRESS_SPACE ||
-           fail_at(bd->error, use->token, "the address 0x%" PRIx64 " does not fit 32 bits", address);
+           fail_at(bd->error, use->token, "the address 0x%" PRIx64 " does not fit 32 bits",
+                   address);
 }
 
 bool find_symbol(struct evaluator *bd, const struct node *use, struct elf_symbol *symbol)

@@ -74,7 +74,8 @@ static bool evaluate_option(struct evaluator *bd, enum option option, const stru
         warn_at(bd->monitor, node->token, "%s has 16 bits, so 0x%x becomes 0x%x", names[option],
                 value->number, value->number & UINT16_MAX);
     if (option == OPTION_ALIGNMENT && value->number > SB_BLOCK && !is_power_of_two(value->number))
-        warn_at(bd->monitor, node->token, "an alignment of %u is not a power of two", value->number);
+        warn_at(bd->monitor, node->token, "an alignment of %u is not a power of two",
+                value->number);
     return true;
 }
 

@@ -9,7 +9,8 @@
 #define REGION_LOW_BITS 0x3FFU
 #define REGION_END_FLAGS 0x3FBU /* valid, and decrypting */
 
-static bool take_field(struct evaluator *bd, const struct node *setting, struct keyblob_entry *entry)
+static bool take_field(struct evaluator *bd, const struct node *setting,
+                       struct keyblob_entry *entry)
 {
     const struct token *name = setting->token, *value = setting->a->token;
     if (token_is(name, "start")) {
@@ -48,7 +49,8 @@ bool declare_keyblob(struct evaluator *bd, const struct node *node)
         return false;
     if (number != position)
         warn_at(bd->monitor, node->token,
-                "this is keyblob %zu, not %u: keywrap and encrypt go by position", position, number);
+                "this is keyblob %zu, not %u: keywrap and encrypt go by position", position,
+                number);
     for (const struct node *at = node->b; at; at = at->next) {
         struct keyblob_entry entry = {.node = at};
         for (const struct node *setting = at->a; setting; setting = setting->next)
@@ -101,8 +103,7 @@ bool otfad_encrypt(struct evaluator *bd, const struct node *load, struct segment
             return fail_at(bd->error, entry->node->token,
                            "the start 0x%x is not a multiple of 16, so it cannot be encrypted",
                            entry->start);
-        if (entry->has_end &&
-            segment.address + segment.length - 1 > (entry->end | REGION_LOW_BITS))
+        if (entry->has_end && segment.address + segment.length - 1 > (entry->end | REGION_LOW_BITS))
             warn_at(bd->monitor, load->token,
                     "the data passes its region's end, 0x%x; the chip will not decrypt the rest",
                     entry->end);

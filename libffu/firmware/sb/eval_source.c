@@ -130,8 +130,7 @@ static bool parse_records(struct evaluator *bd, struct source *source)
 
 static bool parse_content(struct evaluator *bd, struct source *source)
 {
-    if (!format_of_content(&source->content, &source->format, bd->error))
-        return false;
+    source->format = format_of_content(&source->content);
     /* A damaged app.hex must get its reader's error, and not be loaded as text. */
     if (!source->format && format_of_name(source->path) != FFU_FIRMWARE_ELF)
         source->format = format_of_name(source->path);

@@ -32,7 +32,8 @@ static bool run_call(struct evaluator *bd, const struct node *node)
     ffu_sb_command command = {.tag = token_is(node->token, "call") ? FFU_SB_CALL : FFU_SB_JUMP,
                               .flags = node->c ? FFU_SB_JUMP_SETS_STACK : 0};
     return (!node->c || evaluate_number(bd, node->c, &command.count)) &&
-           (node->a->kind == NODE_SOURCE ? find_entry(bd, node->a, &command.address) : evaluate_address(bd, node->a, &command.address)) &&
+           (node->a->kind == NODE_SOURCE ? find_entry(bd, node->a, &command.address)
+                                         : evaluate_address(bd, node->a, &command.address)) &&
            (!node->b || evaluate_number(bd, node->b, &command.data)) && emit(bd, node, command);
 }
 

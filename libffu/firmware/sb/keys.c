@@ -81,7 +81,8 @@ bool sb_keys_load(sb_key_list *keys, const char *const *files, bool zero_key, ff
 bool ffu_sb_generate_keys(const char *path, uint32_t count, ffu_error *error)
 {
     if (!count || count > KEY_LIMIT)
-        return fail(error, FFU_ERR_USAGE, "a key file holds 1 to %u keys, not %u", KEY_LIMIT, count);
+        return fail(error, FFU_ERR_USAGE, "a key file holds 1 to %u keys, not %u", KEY_LIMIT,
+                    count);
     struct new_file file;
     struct sb_key key;
     uint8_t line[KEY_DIGITS + 1];

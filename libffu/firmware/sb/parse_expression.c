@@ -5,18 +5,21 @@
 
 /* From the lowest precedence. Unlike in C, && and || share a level, as all comparisons do. */
 static const char *const operators[][7] = {
-    {"&&", "||"}, {"<", "<=", ">", ">=", "==", "!="}, {"|"}, {"^"}, {"&"}, {"<<", ">>"}, {"**"},
-    {"+", "-"},   {"*", "/", "%"},
+    {"&&", "||"},    {"<", "<=", ">", ">=", "==", "!="},
+    {"|"},           {"^"},
+    {"&"},           {"<<", ">>"},
+    {"**"},          {"+", "-"},
+    {"*", "/", "%"},
 };
 
 #define INTEGER_LEVEL 2
 
 static const char *const keywords[] = {
-    "all",     "b",     "call",   "constants", "dcd",     "defined", "else",    "enable",
-    "encrypt", "erase", "error",  "extern",    "filters", "from",    "h",       "hab",
-    "if",      "info",  "ivt",    "jump",      "jump_sp", "keyblob", "keywrap", "load",
-    "mode",    "options", "raw",  "reset",     "section", "sizeof",  "sources", "unsecure",
-    "w",       "warning", NULL,
+    "all",     "b",       "call",    "constants", "dcd",     "defined", "else",
+    "enable",  "encrypt", "erase",   "error",     "extern",  "filters", "from",
+    "h",       "hab",     "if",      "info",      "ivt",     "jump",    "jump_sp",
+    "keyblob", "keywrap", "load",    "mode",      "options", "raw",     "reset",
+    "section", "sizeof",  "sources", "unsecure",  "w",       "warning", NULL,
 };
 
 static bool is_among(const struct token *token, const char *const *list)
@@ -46,8 +49,8 @@ bool accept_token(struct parser *parser, const char *text)
 void *expected(struct parser *parser, const char *what)
 {
     const struct token *found = parser->at;
-    int shown = (int)min_u64(min_u64((size_t)found->length, strcspn(found->text, "\r\n")),
-                             SHOWN_LENGTH);
+    int shown =
+        (int)min_u64(min_u64((size_t)found->length, strcspn(found->text, "\r\n")), SHOWN_LENGTH);
     if (found->kind == TOKEN_END)
         error_set(parser->error, FFU_ERR_INVALID, "expected %s, but the text ends", what);
     else if (is_among(found, (const char *[]){"dcd", "hab", "ivt", NULL}))
