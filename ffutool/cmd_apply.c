@@ -1,3 +1,4 @@
+#include "firmware_verbs.h"
 #include "image_args.h"
 #include "image_view.h"
 #include "progress.h"
@@ -108,6 +109,8 @@ static bool apply(struct application *application, const struct placements *plac
 
 static bool run(const struct args *args, ffu_error *error)
 {
+    if (is_firmware_file(args->operands[0]))
+        return firmware_apply(args, error);
     ffu_monitor monitor = terminal_monitor;
     struct application application = {
         .args = args,
@@ -168,7 +171,8 @@ const struct verb apply_verb = {
     .summary = "flash an image onto one or many disks",
     .details = "Checks the image and each target, asks, writes, reads everything back, and writes "
                "the partition table last, fitted to the target's size. So a disk has that table "
-               "only if it holds the whole image. A target is a block device or a file.",
+               "only if it holds the whole image. A target is a block device or a file.\n\n"
+               "A UF2 or hex file goes to the folder where a board's drive is mounted.",
     .examples = "  ffutool apply golden.ffu /dev/sdb\n"
                 "  ffutool apply golden.ffu /dev/sd[b-e] --yes --grow --report line1.jsonl\n"
                 "  ffutool apply phone.ffu --store 1=/dev/sdb --store 2=/dev/sdc\n"

@@ -1,3 +1,4 @@
+#include "firmware_verbs.h"
 #include "image_args.h"
 #include "output.h"
 #include "progress.h"
@@ -21,6 +22,8 @@ static const char *format_for(const struct args *args, const char *output)
 
 static bool run(const struct args *args, ffu_error *error)
 {
+    if (is_firmware_file(args->operands[0]))
+        return firmware_extract(args, error);
     const char *output, *store = args_text(args, "store");
     if (!args_require(args, "output", &output, error))
         return false;
@@ -61,7 +64,8 @@ const struct verb extract_verb = {
     .usage = "IMAGE -o OUT",
     .summary = "write an image's disk, or one partition, to a file",
     .details = "Writes the disk exactly as the image holds it, with every block checked. What the "
-               "image leaves out reads as zeros, and takes no space.",
+               "image leaves out reads as zeros, and takes no space.\n\n"
+               "The files and embedded data of a UF2 or hex file go into the folder OUT.",
     .examples = "  ffutool extract golden.ffu -o disk.img\n"
                 "  ffutool extract golden.ffu -o golden.vhdx\n"
                 "  ffutool extract golden.ffu --partition Recovery -o - | sha256sum\n",

@@ -1,3 +1,4 @@
+#include "firmware_verbs.h"
 #include "image_args.h"
 #include "image_view.h"
 #include "progress.h"
@@ -30,6 +31,8 @@ static bool learn_tables(ffu_image *image, ffu_error *error)
 
 static bool run(const struct args *args, ffu_error *error)
 {
+    if (is_firmware_file(args->operands[0]))
+        return firmware_info(args, error);
     ffu_image *image = open_image(args, args->operands[0], error);
     if (!image)
         return false;
@@ -51,6 +54,7 @@ static bool run(const struct args *args, ffu_error *error)
 
 static const struct flag flags[] = {
     {"manifest", NULL, "print an FFU's manifest instead", false},
+    FLAG_SB_KEY,
     {0},
 };
 
@@ -59,7 +63,8 @@ const struct verb info_verb = {
     .usage = "FILE",
     .summary = "show what an image holds",
     .details = "Shows an image's sector size, smallest target, platform ids, signature and "
-               "partitions. It checks the headers, not the content: that is 'verify'.",
+               "partitions. It checks the headers, not the content: that is 'verify'.\n\n"
+               "For firmware (UF2, hex, S-record, ELF, SB) it shows targets and addresses.",
     .examples = "  ffutool info golden.ffu\n"
                 "  ffutool info golden.ffu --json | jq '.stores[0].min_target_bytes'\n",
     .flags = flags,

@@ -1,3 +1,4 @@
+#include "firmware_verbs.h"
 #include "output.h"
 #include "verbs.h"
 
@@ -32,15 +33,18 @@ static bool run(const struct args *args, ffu_error *error)
     }
     if (json_array_size(disks) == 0)
         say("No disks found.");
-    return emit_json(json_pack("{s:o}", "disks", disks), error);
+    json_t *drives = firmware_list_drives(error);
+    json_t *result = json_pack("{s:o, s:o}", "disks", disks, "board_drives", drives);
+    return drives && emit_json(result, error);
 }
 
 const struct verb list_verb = {
     .name = "list",
     .usage = "",
     .summary = "show the disks here, and which are in use",
-    .details = "Shows each disk's size, sector size, model and serial number, and whether it is in "
-               "use. It opens none of them, and needs no root.",
+    .details =
+        "Shows each disk's size, sector size, model and serial number, and whether it is in "
+        "use. It opens none of them, and needs no root. Mounted UF2 and micro:bit drives follow.",
     .examples = "  ffutool list\n"
                 "  ffutool list --json | jq -r '.disks[] | select(.in_use | not) | .path'\n",
     .run = run,

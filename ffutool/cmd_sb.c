@@ -41,14 +41,29 @@ static const char help[] =
     "  ffutool sb -V -x -k factory.key update.sb\n";
 
 static const struct option long_options[] = {
-    {"command", 1, NULL, 'c'},     {"output", 1, NULL, 'o'},    {"chip-family", 1, NULL, 'f'},
-    {"search-path", 1, NULL, 'p'}, {"define", 1, NULL, 'D'},    {"option", 1, NULL, 'O'},
-    {"product", 1, NULL, 'P'},     {"component", 1, NULL, 'C'}, {"key", 1, NULL, 'k'},
-    {"zero-key", 0, NULL, 'z'},    {"keygen", 0, NULL, 'K'},    {"number", 1, NULL, 'n'},
-    {"extract", 0, NULL, 'x'},     {"sbtool", 0, NULL, 'x'},    {"sbttool", 0, NULL, 'x'},
-    {"index", 1, NULL, 'i'},       {"binary", 0, NULL, 'b'},    {"verbose", 0, NULL, 'V'},
-    {"debug", 0, NULL, 'd'},       {"quiet", 0, NULL, 'q'},     {"version", 0, NULL, 'v'},
-    {"help", 0, NULL, 'h'},        {0},
+    {"command", 1, NULL, 'c'},
+    {"output", 1, NULL, 'o'},
+    {"chip-family", 1, NULL, 'f'},
+    {"search-path", 1, NULL, 'p'},
+    {"define", 1, NULL, 'D'},
+    {"option", 1, NULL, 'O'},
+    {"product", 1, NULL, 'P'},
+    {"component", 1, NULL, 'C'},
+    {"key", 1, NULL, 'k'},
+    {"zero-key", 0, NULL, 'z'},
+    {"keygen", 0, NULL, 'K'},
+    {"number", 1, NULL, 'n'},
+    {"extract", 0, NULL, 'x'},
+    {"sbtool", 0, NULL, 'x'},
+    {"sbttool", 0, NULL, 'x'},
+    {"index", 1, NULL, 'i'},
+    {"binary", 0, NULL, 'b'},
+    {"verbose", 0, NULL, 'V'},
+    {"debug", 0, NULL, 'd'},
+    {"quiet", 0, NULL, 'q'},
+    {"version", 0, NULL, 'v'},
+    {"help", 0, NULL, 'h'},
+    {0},
 };
 
 /* The options whose values make lists. Operands come as option 1. */
@@ -82,7 +97,8 @@ static bool parse(int argc, char **argv, struct request *request, ffu_error *err
             return memory_error(error);
     for (;;) {
         const char *word = argv[optind];
-        int letter = getopt_long(argc, argv, "-:c:o:f:p:D:O:P:C:k:zKn:xi:bVdqvh", long_options, NULL);
+        int letter =
+            getopt_long(argc, argv, "-:c:o:f:p:D:O:P:C:k:zKn:xi:bVdqvh", long_options, NULL);
         if (letter == -1)
             break;
         if (letter == ':')

@@ -1,3 +1,4 @@
+#include "firmware_verbs.h"
 #include "image_args.h"
 #include "image_view.h"
 #include "progress.h"
@@ -17,6 +18,8 @@ static void show_damage(void *context, const ffu_damage *damage)
 
 static bool run(const struct args *args, ffu_error *error)
 {
+    if (is_firmware_file(args->operands[0]))
+        return firmware_verify(args, error);
     json_t *damage = NULL;
     ffu_monitor monitor = terminal_monitor;
     monitor.context = &damage;
@@ -45,6 +48,7 @@ static bool run(const struct args *args, ffu_error *error)
 
 static const struct flag flags[] = {
     FLAG_THREADS,
+    FLAG_SB_KEY,
     {0},
 };
 
@@ -54,7 +58,8 @@ const struct verb verify_verb = {
     .summary = "check an image without flashing it",
     .details = "Checks the catalog, any signature, every hash, the descriptors and the partition "
                "table inside the image, and names each damaged chunk with its partition. Matching "
-               "hashes show that an image is intact; only --trust shows who made it.",
+               "hashes show that an image is intact; only --trust shows who made it.\n\n"
+               "For firmware (UF2, hex, S-record, ELF, SB) it checks every record and block.",
     .examples = "  ffutool verify golden.ffu\n"
                 "  ffutool verify golden.ffu --trust factory-ca.pem\n"
                 "  curl -fsS http://server/golden.ffu | ffutool verify -\n",

@@ -6,7 +6,10 @@
 
 #include <jansson.h>
 
-#define FLAG_SB_KEY {"key", "FILE", "a key file, for an encrypted SB file", true}
+#define FLAG_SB_KEY                                                 \
+    {                                                               \
+        "key", "FILE", "a key file, for an encrypted SB file", true \
+    }
 
 /* By content. */
 bool is_firmware_file(const char *path);

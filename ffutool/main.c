@@ -7,8 +7,9 @@
 #include <string.h>
 
 static const struct verb *const verbs[] = {
-    &capture_verb, &apply_verb, &verify_verb,  &compare_verb, &info_verb,     &list_verb,
-    &extract_verb, &sign_verb,  &catalog_verb, &diff_verb,    &optimize_verb, NULL,
+    &capture_verb,  &apply_verb,   &verify_verb, &compare_verb, &info_verb,
+    &list_verb,     &extract_verb, &sign_verb,   &catalog_verb, &diff_verb,
+    &optimize_verb, &convert_verb, &sb_verb,     NULL,
 };
 
 static void print_overview(FILE *stream)
@@ -63,6 +64,8 @@ static int run_verb(const struct verb *verb, int argc, char **argv)
 
 static int dispatch(int argc, char **argv)
 {
+    if (argc && strcmp(basename(argv[0]), "elftosb") == 0)
+        return run_verb(&sb_verb, argc, argv);
     if (argc < 2) {
         print_overview(stderr);
         return FFU_ERR_USAGE;

@@ -73,11 +73,13 @@ static void print_command(const ffu_sb_command *command)
     uint32_t address = command->address, count = command->count, data = command->data;
     uint32_t flags = command->flags;
     if (command->tag == FFU_SB_LOAD)
-        say("  LOAD | adr=0x%08x | len=0x%08x | crc=0x%08x | flg=0x%04x", address, count, data, flags);
+        say("  LOAD | adr=0x%08x | len=0x%08x | crc=0x%08x | flg=0x%04x", address, count, data,
+            flags);
     else if (command->tag == FFU_SB_FILL)
         say("  FILL | adr=0x%08x | len=0x%08x | ptn=0x%08x", address, count, data);
     else if (command->tag == FFU_SB_JUMP && (flags & FFU_SB_JUMP_SETS_STACK))
-        say("  JUMP | sp=0x%08x | adr=0x%08x | arg=0x%08x | flg=0x%04x", count, address, data, flags);
+        say("  JUMP | sp=0x%08x | adr=0x%08x | arg=0x%08x | flg=0x%04x", count, address, data,
+            flags);
     else if (command->tag == FFU_SB_JUMP || command->tag == FFU_SB_CALL)
         say("  %s | adr=0x%08x | arg=0x%08x | flg=0x%04x", command_names[command->tag], address,
             data, flags);
@@ -87,7 +89,8 @@ static void print_command(const ffu_sb_command *command)
         say("  %s | adr=0x%08x | cnt=0x%08x | flg=0x%04x",
             command->tag == FFU_SB_ERASE ? "ERAS" : "ENA ", address, count, flags);
     else if (command->tag == FFU_SB_PROGRAM)
-        say("  PROG | idx=0x%08x | wd1=0x%08x | wd2=0x%08x | flg=0x%04x", address, count, data, flags);
+        say("  PROG | idx=0x%08x | wd1=0x%08x | wd2=0x%08x | flg=0x%04x", address, count, data,
+            flags);
     else
         say("  %s", command_names[command->tag]);
 }
