@@ -1,0 +1,64 @@
+/* Compiles a BD file. What follows the first NUL is the content of extern(0). */
+#include "base/io.h"
+#include "firmware/sb/evaluator.h"
+
+#include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+/* Such a source would be a file of the machine that runs the fuzzer. */
+static bool names_a_path(const uint8_t *data, size_t size)
+{
+    ffu_error error;
+    struct bd_tree tree = {.text.name = "input"};
+    bool found = false;
+    if (bytes_append(&tree.text.text, data, size, &error) && bd_parse_file(&tree, NULL, &error))
+        for (const struct node *node = tree.newest; node; node = node->older)
+            found |= node->kind == NODE_DECLARATION && node->a->token->kind == TOKEN_STRING;
+    bd_tree_free(&tree);
+    return found;
+}
+
+/* What is built must read back, unless its flags were set to say something else. */
+static void check_plan(const struct sb_plan *plan)
+{
+    ffu_error error;
+    struct sb_key zero = {0};
+    sb_key_list keys = {&zero, 1, 1};
+    for (size_t i = 0; i < plan->sections.count; i++)
+        if (plan->sections.items[i].alignment > 64 * KIB)
+            return;
+    byte_vec image = {0};
+    if (!sb_write(plan, &keys, &image, &error))
+        abort();
+    ffu_sb *sb = sb_read("output", &image, &keys, NULL, &error);
+    if (!sb)
+        abort();
+    ffu_sb_close(sb);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    size_t length = strnlen((const char *)data, size), rest = length + (length < size);
+    if (names_a_path(data, length))
+        return 0;
+    ffu_error error;
+    char path[32];
+    int fd = memfd_create("extern", 0);
+    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
+    ffu_sb_build_options options = {.command_file = "input",
+                                    .externs = (const char *[]){path, NULL}};
+    byte_vec text = {0};
+    struct sb_plan plan = {0};
+    if (!write_next(fd, path, data + rest, size - rest, &error) ||
+        !bytes_append(&text, data, length, &error))
+        abort();
+    if (bd_compile(&text, &options, NULL, &plan, &error) &&
+        !memmem(data, length, "sectionFlags", 12))
+        check_plan(&plan);
+    sb_plan_free(&plan);
+    close(fd);
+    return 0;
+}

@@ -1,0 +1,14 @@
+from pathlib import Path
+
+from support.command import ffutool
+
+
+def make(folder: Path) -> None:
+    data = folder / "data"
+    data.write_bytes(bytes(range(200)))
+    for number, options in enumerate([
+        ["--family", "rp2040", "--lead-block"],
+        ["--md5", "--payload-size", "128", "--tag", "version=1.0", "--tag", "device-type=7"],
+        ["--family", "7", "--embed", data, "--file", f"lib/name={data}"],
+    ]):
+        ffutool("convert", f"{data}@0x10000080", *options, "-o", folder / f"{number}.uf2", "--force")
