@@ -71,13 +71,14 @@ static const char listed[] = "\1pDOk";
 
 struct request {
     const char *last[128]; /* by option letter: its last value, or "" for a switch */
-    const char **lists[sizeof listed - 1];
+    const char **lists;    /* `stride` places for each of `listed` */
+    size_t stride;
 };
 
 static const char **list_of(const struct request *request, int letter)
 {
     const char *found = strchr(listed, letter);
-    return found ? request->lists[found - listed] : NULL;
+    return found ? request->lists + (size_t)(found - listed) * request->stride : NULL;
 }
 
 static void record(struct request *request, int letter, const char *value)
@@ -92,9 +93,6 @@ static void record(struct request *request, int letter, const char *value)
 
 static bool parse(int argc, char **argv, struct request *request, ffu_error *error)
 {
-    for (size_t i = 0; i < strlen(listed); i++)
-        if (!(request->lists[i] = calloc((size_t)argc + 1, sizeof *request->lists[i])))
-            return memory_error(error);
     for (;;) {
         const char *word = argv[optind];
         int letter =
@@ -259,11 +257,12 @@ static bool serve(const struct request *request, ffu_error *error)
 
 static int run_sb(int argc, char **argv)
 {
-    struct request request = {0};
+    struct request request = {.stride = (size_t)argc + 1};
+    request.lists = calloc(strlen(listed) * request.stride, sizeof *request.lists);
     ffu_error error = {0};
-    bool ok = parse(argc, argv, &request, &error) && serve(&request, &error);
-    for (size_t i = 0; i < strlen(listed); i++)
-        free(request.lists[i]);
+    bool ok = (request.lists || memory_error(&error)) && parse(argc, argv, &request, &error) &&
+              serve(&request, &error);
+    free(request.lists);
     if (ok)
         return 0;
     print_lines(stderr, "error: ", error.message);

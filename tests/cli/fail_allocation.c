@@ -1,4 +1,5 @@
 /* Preloaded: fails the program's own allocation number $FAIL_ALLOCATION, and says so. */
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
 #include <dlfcn.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -12,6 +13,7 @@ static bool fails(void *caller)
     static long count;
     Dl_info from, program;
     const char *chosen = getenv("FAIL_ALLOCATION");
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
     if (!chosen || !dladdr(caller, &from) || !dladdr((void *)getauxval(AT_ENTRY), &program) ||
         from.dli_fbase != program.dli_fbase || ++count != strtol(chosen, NULL, 10))
         return false;
@@ -41,3 +43,4 @@ int vasprintf(char **text, const char *format, va_list args)
 {
     return FAILS() ? -1 : REAL(vasprintf)(text, format, args);
 }
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
