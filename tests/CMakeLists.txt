@@ -5,8 +5,8 @@ add_executable(unit-tests ${unit_sources})
 target_link_libraries(unit-tests PRIVATE ffu_internal PkgConfig::CRITERION)
 add_test(NAME unit COMMAND unit-tests)
 
-# Never built here: it puts the fuzz targets in compile_commands.json, for clang-tidy.
-file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz/*.c)
+# Never built here: it puts sources that are compiled elsewhere in compile_commands.json, for clang-tidy.
+file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz/*.c shim/boot_marker.c)
 if(fuzz_sources)
   add_library(fuzz-lint OBJECT EXCLUDE_FROM_ALL ${fuzz_sources})
   target_link_libraries(fuzz-lint PRIVATE ffu_internal)

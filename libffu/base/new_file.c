@@ -100,8 +100,10 @@ bool new_file_open(struct new_file *file, const char *path, bool replace, ffu_er
     return true;
 }
 
-static bool link_to_temporary_path(struct new_file *file, ffu_error *error)
+bool new_file_name_temporarily(struct new_file *file, ffu_error *error)
 {
+    if (file->temporary_path)
+        return true;
     char handle[32];
     snprintf(handle, sizeof handle, "/proc/self/fd/%d", file->fd);
     return choose_temporary_path(file, error) &&
@@ -154,8 +156,7 @@ void new_file_swap_content(struct new_file *a, struct new_file *b)
 
 bool new_file_publish(struct new_file *file, ffu_error *error)
 {
-    if ((!file->temporary_path && !link_to_temporary_path(file, error)) ||
-        !rename_into_place(file, error))
+    if (!new_file_name_temporarily(file, error) || !rename_into_place(file, error))
         return false;
     free(file->temporary_path);
     file->temporary_path = NULL;

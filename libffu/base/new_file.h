@@ -22,6 +22,8 @@ bool new_file_open(struct new_file *file, const char *path, bool replace, ffu_er
 bool new_file_commit(struct new_file *file, ffu_error *error);
 /* The second half of new_file_commit(), for a file that has been flushed. */
 bool new_file_publish(struct new_file *file, ffu_error *error);
+/* Sets `temporary_path`, for a program that cannot work on a descriptor. */
+bool new_file_name_temporarily(struct new_file *file, ffu_error *error);
 /* Each keeps its name, and gets the other's bytes. */
 void new_file_swap_content(struct new_file *a, struct new_file *b);
 /* Discards the file unless it was committed. */

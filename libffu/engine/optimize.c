@@ -8,7 +8,7 @@
 #include "engine/resize.h"
 #include "engine/write_image.h"
 
-#include <stdio.h>
+#include <limits.h>
 #include <unistd.h>
 
 struct shrinking {
@@ -18,6 +18,7 @@ struct shrinking {
     struct gpt_partition old;
     uint64_t new_size;
     struct new_file scratch; /* beside the output, and never committed */
+    char scratch_path[PATH_MAX];
     const ffu_monitor *monitor;
 };
 
@@ -48,6 +49,14 @@ static bool set_scratch_size(const struct shrinking *shrinking, uint64_t size, f
                       size);
 }
 
+/* The resizing tools want a name, and one that cannot be taken for an option. */
+static bool name_scratch(struct shrinking *shrinking, ffu_error *error)
+{
+    return new_file_name_temporarily(&shrinking->scratch, error) &&
+           (realpath(shrinking->scratch.temporary_path, shrinking->scratch_path) ||
+            fail_errno(error, "%s", shrinking->scratch.temporary_path));
+}
+
 static bool shrink_volume(struct shrinking *shrinking, const char *output, ffu_error *error)
 {
     char type[32], doubt[256];
@@ -66,8 +75,8 @@ static bool shrink_volume(struct shrinking *shrinking, const char *output, ffu_e
     shrinking->new_size = shrinking->old.size;
     bool ok =
         piece && set_scratch_size(shrinking, volume->size, error) &&
-        copy_data(shrinking, volume, piece, error) &&
-        resize_shrink(type, shrinking->scratch.fd, &shrinking->new_size,
+        copy_data(shrinking, volume, piece, error) && name_scratch(shrinking, error) &&
+        resize_shrink(type, shrinking->scratch_path, &shrinking->new_size,
                       gpt_common_alignment(&shrinking->store->table), shrinking->monitor, error) &&
         set_scratch_size(shrinking, shrinking->new_size, error);
     free(piece);
@@ -87,13 +96,12 @@ static bool splice_disk(struct shrinking *shrinking, ffu_error *error)
     uint64_t start = shrinking->old.offset, old_end = start + shrinking->old.size;
     uint64_t behind = min_u64(gpt_partitions_end(&store->table) - old_end,
                               plan->table.disk_size - start - shrinking->new_size);
-    char scratch[32];
-    snprintf(scratch, sizeof scratch, "/proc/self/fd/%d", shrinking->scratch.fd);
+
     source_close(plan->source);
     plan->source = composite_open("the shrunk disk", plan->table.disk_size, error);
     return plan->source &&
            add_piece(plan->source, image_source_open(store, 0, start, error), 0, error) &&
-           add_piece(plan->source, raw_source_open(scratch, error), start, error) &&
+           add_piece(plan->source, raw_source_open(shrinking->scratch_path, error), start, error) &&
            add_piece(plan->source, image_source_open(store, old_end, behind, error),
                      start + shrinking->new_size, error);
 }

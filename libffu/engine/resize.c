@@ -56,10 +56,10 @@ static bool number_after(const struct tool_call *call, const char *words, uint64
     return *number || fail(error, FFU_ERR_IO, "the resizing tool did not print '%s'", words);
 }
 
-static bool find_least_size(const char *type, struct tool_call *call, uint64_t *least,
-                            ffu_error *error)
+static bool find_least_size(const char *type, const char *path, struct tool_call *call,
+                            uint64_t *least, ffu_error *error)
 {
-    const char *path = TOOL_SHARED_PATH;
+
     if (is_ntfs(type)) {
         if (!RUN(call, error, "ntfsresize", "--info", "--no-progress-bar", path))
             return false;
@@ -78,13 +78,12 @@ static bool find_least_size(const char *type, struct tool_call *call, uint64_t *
     return ok;
 }
 
-bool resize_shrink(const char *type, int fd, uint64_t *size, uint64_t step,
+bool resize_shrink(const char *type, const char *path, uint64_t *size, uint64_t step,
                    const ffu_monitor *monitor, ffu_error *error)
 {
-    struct tool_call call = {
-        .shared_fd = fd, .monitor = monitor, .progress = {"shrink", NULL, 0, 1}};
+    struct tool_call call = {.monitor = monitor, .progress = {"shrink", NULL, 0, 1}};
     uint64_t least = *size;
-    if (!find_least_size(type, &call, &least, error))
+    if (!find_least_size(type, path, &call, &least, error))
         return false;
     uint64_t needed = least + least / SPARE_FRACTION + SPARE_BYTES;
     uint64_t wanted = *size - round_down(*size - min_u64(*size, needed), step);
@@ -95,11 +94,11 @@ bool resize_shrink(const char *type, int fd, uint64_t *size, uint64_t step,
     snprintf(amount, sizeof amount, is_ntfs(type) ? "%" PRIu64 : "%" PRIu64 "K",
              is_ntfs(type) ? wanted : wanted / KIB);
     if (!is_ntfs(type))
-        return RUN(&call, error, "resize2fs", TOOL_SHARED_PATH, amount);
+        return RUN(&call, error, "resize2fs", path, amount);
     /* ntfsresize asks Windows for a disk check; so marked, the volume would be stored whole. */
     return RUN(&call, error, "ntfsresize", "--force", "--no-progress-bar", "--size", amount,
-               TOOL_SHARED_PATH) &&
-           (ftruncate(fd, (off_t)wanted) == 0 ||
+               path) &&
+           (truncate(path, (off_t)wanted) == 0 ||
             fail_errno(error, "cannot shorten the scratch file")) &&
-           RUN(&call, error, "ntfsfix", "--clear-dirty", TOOL_SHARED_PATH);
+           RUN(&call, error, "ntfsfix", "--clear-dirty", path);
 }

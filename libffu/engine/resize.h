@@ -11,7 +11,7 @@ bool resize_require_tools(const char *type, ffu_error *error);
 bool resize_grow(const char *type, const char *device, const ffu_monitor *monitor,
                  const char *target, ffu_error *error);
 /* To its content and some room to work in. *size goes down by a multiple of `step`. */
-bool resize_shrink(const char *type, int fd, uint64_t *size, uint64_t step,
+bool resize_shrink(const char *type, const char *path, uint64_t *size, uint64_t step,
                    const ffu_monitor *monitor, ffu_error *error);
 
 #endif

@@ -45,7 +45,7 @@ def write(path: File, offset: int, data: bytes) -> None:
 
 def flip(path: File, offset: int) -> None:
     """A negative offset counts from the end."""
-    offset %= Path(path).stat().st_size
+    offset += Path(path).stat().st_size * (offset < 0)
     write(path, offset, bytes([read(path, offset, 1)[0] ^ 1]))
 
 
