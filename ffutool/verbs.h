@@ -10,6 +10,7 @@ extern const struct verb compare_verb;
 extern const struct verb info_verb;
 extern const struct verb list_verb;
 extern const struct verb extract_verb;
+extern const struct verb build_verb;
 extern const struct verb mount_verb;
 extern const struct verb sign_verb;
 extern const struct verb catalog_verb;

@@ -1,4 +1,7 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c ${PROJECT_SOURCE_DIR}/gpt/*.c)
+include(${PROJECT_SOURCE_DIR}/cmake/Schemas.cmake)
+embed_schemas(${CMAKE_CURRENT_BINARY_DIR}/schemas.c)
+list(APPEND sources ${CMAKE_CURRENT_BINARY_DIR}/schemas.c)
 add_library(ffu_objects OBJECT ${sources})
 target_include_directories(ffu_objects PUBLIC include . ${PROJECT_SOURCE_DIR})
 target_link_libraries(ffu_objects PUBLIC ffu_dependencies)

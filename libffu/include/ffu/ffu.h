@@ -195,6 +195,22 @@ FFU_API bool ffu_catalog_import(ffu_image *image, const char *catalog, const cha
 FFU_API bool ffu_catalog_export(ffu_image *image, const char *output,
                                 const ffu_write_options *options, ffu_error *error);
 
+typedef struct ffu_build_options {
+    size_t size;
+    const char *layout, *platform; /* the paths of DeviceLayout.xml and OEMDevicePlatform.xml */
+    /* Partitions by name, and the file that holds each one's content. Both end with NULL. */
+    const char *const *partitions, *const *files;
+} ffu_build_options;
+
+/*
+ * A partition without a file is formatted by the system's mkfs if the layout gives it a file
+ * system, and otherwise left out. Of `source_options`, only `format`, `all_blocks` and
+ * `follow_backing` may be set. Platform ids in `write_options` replace the platform file's.
+ */
+FFU_API bool ffu_build(const ffu_build_options *build_options, const char *output,
+                       const ffu_source_options *source_options,
+                       const ffu_write_options *write_options, ffu_error *error);
+
 /* ---- Disks ---- */
 
 typedef struct ffu_disk {

@@ -1,0 +1,18 @@
+# Writes a C file that defines what libffu/layout/schemas.h declares. Each schema gets types.xsd
+# in place of its xs:include, so that validating never opens a file.
+function(embed_schemas output)
+  set(folder ${PROJECT_SOURCE_DIR}/manifests/schema)
+  file(GLOB schemas ${folder}/*.xsd)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${schemas})
+  file(READ ${folder}/types.xsd types)
+  string(REGEX REPLACE "^.*<xs:schema[^>]*>(.*)</xs:schema>.*$" "\\1" types "${types}")
+  set(code "#include \"layout/schemas.h\"\n")
+  foreach(name layout_v1 layout_v2 platform)
+    file(READ ${folder}/${name}.xsd text)
+    string(REPLACE "<xs:include schemaLocation=\"types.xsd\"/>" "${types}" text "${text}")
+    string(HEX "${text}" bytes)
+    string(REGEX REPLACE "(..)" "0x\\1," bytes "${bytes}")
+    string(APPEND code "const unsigned char ${name}_schema[] = {${bytes}0};\n")
+  endforeach()
+  file(CONFIGURE OUTPUT ${output} CONTENT "${code}")
+endfunction()
