@@ -27,6 +27,15 @@ static bool choose_offset(struct layout_partition *partition, uint64_t free_from
                 partition->fixed_offset / sector, free_from / sector);
 }
 
+/* Short of the block that holds a backup GPT, which is counted from the disk's very end. */
+static uint64_t end_of_rest(const struct gpt_table *table)
+{
+    uint64_t end = gpt_usable_end(table);
+    if (table->scheme == GPT_SCHEME_GPT)
+        end = table->disk_size - min_u64(table->disk_size, LAYOUT_BLOCK_BYTES);
+    return round_down(end, LAYOUT_BLOCK_BYTES);
+}
+
 static bool choose_size(struct layout_partition *partition, const struct gpt_table *table,
                         const char *limit, ffu_error *error)
 {
@@ -36,10 +45,8 @@ static bool choose_size(struct layout_partition *partition, const struct gpt_tab
     entry->size = partition->wanted_bytes;
     if (partition->sizing == SIZING_CONTENT_PLUS)
         entry->size += round_up(min_u64(partition->content_bytes, INT64_MAX), sector);
-    /* The rest stops short of the block that holds the backup GPT. */
     if (partition->sizing == SIZING_REST)
-        entry->size = max_u64(round_down(end, LAYOUT_BLOCK_BYTES),
-                              round_up(entry->offset + 1, LAYOUT_BLOCK_BYTES)) -
+        entry->size = max_u64(end_of_rest(table), round_up(entry->offset + 1, LAYOUT_BLOCK_BYTES)) -
                       entry->offset;
     if (fits_within(entry->offset, entry->size, end))
         return true;

@@ -193,14 +193,17 @@ static bool read_stores(const struct reading *reading, const xmlNode *list)
             !xml_number(file, node, "SizeInSectors", &sectors))
             return false;
         store->size = sectors * layout->sector_size;
-        bool is_main = strcasecmp(xml_text(xml_child(node, "StoreType")), "MainOSStore") == 0;
+        const char *type = xml_text(xml_child(node, "StoreType"));
+        bool is_main = strcasecmp(type, "MainOSStore") == 0;
         if (is_main && main_count++)
             return xml_fail(file, xml_child(node, "StoreType"), "only one can be the MainOSStore");
         if (is_main && sectors)
             return xml_fail(file, xml_child(node, "SizeInSectors"),
                             "the MainOSStore has the platform's MinSectorCount; remove this");
         if (!is_main && !sectors)
-            return xml_fail(file, node, "needs SizeInSectors, as it is not the MainOSStore");
+            return xml_fail(file, node,
+                            "needs SizeInSectors, as its StoreType is '%.60s', not MainOSStore",
+                            type);
         if (is_main)
             layout->main_store = layout->stores.count - 1;
     }

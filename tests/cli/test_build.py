@@ -46,6 +46,13 @@ def test_each_way_to_size_and_place_a_partition():
     assert ffutool_json("info", "x.ffu")["platform_ids"] == ["Maker.Family.Board"]
 
 
+@pytest.mark.parametrize("extra", [0, 1, 40, 255])
+def test_the_rest_shares_no_block_with_the_backup_gpt(extra):
+    result = build(layout(part("rest", UseAllSpace="true")), platform_xml=platform(32768 + extra))
+    assert result.stderr == ""
+    assert places(applied(16 * MIB + extra * 512)) == [(256, 32768 - 512)]
+
+
 def test_names_types_ids_and_attributes_reach_the_gpt():
     build(layout(part("Données 盘", TotalSectors=64, Id=GUID, Type=EFI_SYSTEM, ReadOnly="true"),
                  part("b", TotalSectors=64, Hidden="true", AttachDriveLetter="true"),

@@ -93,7 +93,7 @@ MISTAKES = [
     (layout(A, SectorSize=8192), "SectorSize", "from 512 to 4096"),
     (layout(store("Boot", "P", A, SizeInSectors=8192)), "Stores", "MainOSStore"),
     (layout(MAIN, store("MainOSStore", "Q", B)), "StoreType", "only one"),
-    (layout(MAIN, store("Boot", "Q", B)), "Store", "needs SizeInSectors"),
+    (layout(MAIN, store("Boot", "Q", B)), "Store", "its StoreType is 'Boot'"),
     (layout(MAIN, store("Boot", "p", B, SizeInSectors=8192)), "DevicePath", "the same"),
     (layout(store("MainOSStore", " ", A)), "DevicePath", "is empty"),
     (layout(store("MainOSStore", "P", A, SizeInSectors=9)), "SizeInSectors", "MinSectorCount"),
