@@ -171,6 +171,10 @@ static bool encode(const struct conversion *conversion, ffu_error *error)
         return false;
     if (!output->parts.count)
         return fail(error, FFU_ERR_INVALID, "the input holds no firmware");
+    /* Only these two can store an entry point. */
+    for (size_t i = 0; i < output->parts.count; i++)
+        output->parts.items[i]->has_entry &=
+            output->format == FFU_FIRMWARE_HEX || output->format == FFU_FIRMWARE_SREC;
     switch (output->format) {
     case FFU_FIRMWARE_UF2:
         return uf2_write(output, options, &output->content, error);

@@ -101,7 +101,10 @@ static bool apply_label(struct conversion *conversion, ffu_firmware *input, stru
     conversion->labels_boards |= label.kind == FFU_PART_BOARD;
     for (size_t i = input->parts.count; i--;) {
         struct part *part = input->parts.items[i];
-        if (!is_target(part) || (part->kind == label.kind && part->id == label.id))
+        bool goes_with_another =
+            holds_it && part->kind == FFU_PART_EMBEDDED && part->id && part->id != label.id;
+        if (!goes_with_another &&
+            (!is_target(part) || (part->kind == label.kind && part->id == label.id)))
             continue;
         if (holds_it && (part->kind != FFU_PART_PLAIN || input->format == FFU_FIRMWARE_UF2)) {
             firmware_remove(input, i);

@@ -18,11 +18,13 @@ static bool has_at(const byte_vec *content, size_t offset, const char *magic)
            memcmp(content->items + offset, magic, strlen(magic)) == 0;
 }
 
+/* A whole one: a bootloader's own code holds the magic numbers too. */
 static bool has_uf2_block(const byte_vec *content)
 {
-    for (size_t at = 0; at < DETECT_BYTES && at + 8 <= content->count; at += UF2_SECTOR_SIZE)
-        if (get_le32(content->items + at) == UF2_MAGIC_START &&
-            get_le32(content->items + at + 4) == UF2_MAGIC_SECOND)
+    struct uf2_block block;
+    for (size_t at = 0; at + UF2_SECTOR_SIZE <= min_u64(content->count, DETECT_BYTES);
+         at += UF2_SECTOR_SIZE)
+        if (uf2_parse(content->items + at, &block) != UF2_FOREIGN)
             return true;
     return false;
 }
@@ -63,7 +65,7 @@ ffu_firmware_format format_of_content(const byte_vec *content)
     /* An FFU image may well hold a UF2 file. */
     if (is_ffu(content))
         return FFU_FIRMWARE_UNKNOWN;
-    if (has_uf2_block(content))
+    if (has_at(content, 0, "UF2\nWQ]\x9E") || has_uf2_block(content))
         return FFU_FIRMWARE_UF2;
     /* Records are ASCII, so each UTF-16 unit's low byte will do, and nothing can fail. */
     enum text_encoding encoding = text_encoding_of(content);

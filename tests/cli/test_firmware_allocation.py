@@ -31,7 +31,8 @@ def test_each_failing_allocation_is_reported(shim, line):
     ffutool("convert", "8=a.hex", "--tag=version=1", "--file", "f=" + save("key", "12" * 16),
             "-o", "a.uf2")
     ffutool("sb", "-c", save("x.bd", COMMAND_FILE), "-k", "key", "-o", "x.sb")
-    environment = {**os.environ, "LD_PRELOAD": str(shim), "ASAN_OPTIONS": "verify_asan_link_order=0"}
+    environment = {**os.environ, "LD_PRELOAD": str(shim),
+                   "ASAN_OPTIONS": "verify_asan_link_order=0"}
     for number in itertools.count(1):
         result = ffutool(*line.split(), code=None,
                          env={**environment, "FAIL_ALLOCATION": str(number)})

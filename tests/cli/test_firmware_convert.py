@@ -100,6 +100,18 @@ def test_elf_is_read_by_load_address_as_objcopy_does():
     assert "cut short" in ffutool("verify", "cut.elf", code=1).stderr
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_random_binaries_come_back_from_an_elf_file(seed):
+    chance = random.Random(seed)
+    pieces = {start + chance.randrange(1000): chance.randbytes(chance.randrange(1, 3000))
+              for start in sorted(chance.sample(range(0, 1 << 31, 4096), 4))}
+    convert(" ".join(f"{save(f'{at}.bin', data)}@{at}" for at, data in pieces.items())
+            + " -o x.hex")
+    run("llvm-objcopy", "-I", "ihex", "-O", ["elf32-littlearm", "elf32-bigmips"][seed % 2],
+        "x.hex", "x.elf")
+    assert ranges_of("x.elf") == [(None, at, sha256(data)) for at, data in pieces.items()]
+
+
 def test_inputs_may_overlap_only_where_they_agree():
     save("a.hex", hex_text(DATA[:500], 0x100))
     save("b.bin", DATA[300:])

@@ -131,6 +131,19 @@ def test_embedded_data_is_carried_but_never_flashed():
     assert Path("out/embedded-68ed2b88.bin").read_bytes() == DATA[:300]
 
 
+def test_a_label_picks_a_family_with_only_its_own_embedded_data():
+    uf2(*BLOCKS, Block(FAMILY, 0, 4, 0, 2, 7, b"code"),
+        Block(FAMILY | NOT_FLASH, 0, 4, 1, 2, 7, b""))
+    convert("samd21=a.uf2 -o x.uf2")
+    assert Path("x.uf2").read_bytes() == b"".join(BLOCKS)
+
+
+def test_a_bootloader_that_holds_the_magic_numbers_is_still_a_binary():
+    code = DATA[:512] + BLOCKS[0][:8] + DATA
+    convert(f"{save('boot.bin', code)} --base 0 -o x.bin")
+    assert Path("x.bin").read_bytes() == code
+
+
 def test_a_comment_may_share_a_familys_numbering():
     ffutool("verify", uf2(Block(FAMILY, 0, 4, 0, 2, 7, b"code"),
                           Block(NOT_FLASH, 0, 4, 1, 2, 0, b"note")))
@@ -138,8 +151,8 @@ def test_a_comment_may_share_a_familys_numbering():
 
 def test_files_are_packed_and_unpacked():
     convert(f"--file lib/a.py={save('a', DATA[:300])} --file ./{save('empty', '')} -o x.uf2")
-    assert blocks_of("x.uf2")[1] == Block(
-        FILE, 256, 256, 1, 3, 300, (DATA[256:300].ljust(256, b"\0") + b"lib/a.py").ljust(476, b"\0"))
+    data = DATA[256:300].ljust(256, b"\0") + b"lib/a.py"
+    assert blocks_of("x.uf2")[1].pack() == Block(FILE, 256, 256, 1, 3, 300, data).pack()
     ffutool("extract", "x.uf2", "-o", "out")
     assert Path("out/lib/a.py").read_bytes() == DATA[:300] and not Path("out/empty").read_bytes()
     assert "--force" in ffutool("extract", "x.uf2", "-o", "out", code=3).stderr

@@ -144,6 +144,7 @@ def test_keyblobs_go_by_position():
     ("mode 1 % 0;", 8, "division by zero"),
     ("mode nothing;", 6, "no constant or source is named 'nothing'"),
     ("mode 1 reset;", 8, "expected ';', not the keyword 'reset'"),
+    ("mode 1\u00a0;", 7, "byte 0xc2 is allowed only in strings and comments"),
     ("mode 12k;", 6, "not a number"),
     ("mode 'abc';", 6, "1, 2 or 4 characters"),
     ("load {{ 1 2 }} > 0;", 9, "pairs of hex digits"),
@@ -163,7 +164,8 @@ def test_errors_show_their_place_and_leave_no_file(elf, statement, column, cause
 
 
 @pytest.mark.parametrize("nest", [lambda n: f"mode {'(' * n}1{')' * n};",
-                                  lambda n: f"mode {'-' * n}1;", lambda n: "if 1 { " * n + "} " * n])
+                                  lambda n: f"mode {'-' * n}1;",
+                                  lambda n: "if 1 { " * n + "} " * n])
 def test_nesting_has_a_limit(nest):
     build(program(nest(99)))
     assert "limit of 100 levels" in build(program(nest(100)), code=1).stderr

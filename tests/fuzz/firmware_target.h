@@ -14,7 +14,7 @@ static ffu_firmware *parse_as(ffu_firmware_format format, const uint8_t *data, s
     if (!firmware || !bytes_append(&firmware->content, data, size, &error))
         abort();
     format_of_content(&firmware->content);
-    firmware->format = format;
+    firmware->format = format == FFU_FIRMWARE_UNIVERSAL_HEX ? FFU_FIRMWARE_HEX : format;
     if (firmware_parse(firmware, NULL, &error) && firmware_publish(firmware, &error))
         return firmware;
     ffu_firmware_close(firmware);

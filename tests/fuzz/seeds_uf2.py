@@ -11,4 +11,5 @@ def make(folder: Path) -> None:
         ["--md5", "--payload-size", "128", "--tag", "version=1.0", "--tag", "device-type=7"],
         ["--family", "7", "--embed", data, "--file", f"lib/name={data}"],
     ]):
-        ffutool("convert", f"{data}@0x10000080", *options, "-o", folder / f"{number}.uf2", "--force")
+        ffutool("convert", f"{data}@0x10000080", *options,
+                "-o", folder / f"{number}.uf2", "--force")

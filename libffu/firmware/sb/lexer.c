@@ -184,6 +184,8 @@ static bool lex_mark(struct token *token, ffu_error *error)
     uint8_t first = (uint8_t)token->text[0];
     if (first && strchr("{}()[];,:.=+-*/%&|^<>!~", first))
         return true;
+    if (!first)
+        return fail_at(error, token, "there is a NUL byte here, so this is not a text file");
     if (first < ' ' || first > '~')
         return fail_at(error, token, "byte 0x%02x is allowed only in strings and comments", first);
     return fail_at(error, token, "'%c' has no meaning here", first);
