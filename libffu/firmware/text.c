@@ -12,7 +12,9 @@ static bool decode_utf16(byte_vec *text, bool big_endian, ffu_error *error)
     if (!decoded)
         return false;
     for (uint8_t *at = text->items; at < text->items + 2 * units; at += 2) {
-        uint16_t unit = big_endian ? (uint16_t)(at[0] << 8 | at[1]) : get_le16(at);
+        uint16_t unit = get_le16(at);
+        if (big_endian)
+            unit = __builtin_bswap16(unit);
         put_le16(at, unit ? unit : ' '); /* a NUL would end the conversion early */
     }
     size_t length = utf16le_to_utf8(text->items, units, decoded);
