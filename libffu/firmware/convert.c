@@ -152,7 +152,7 @@ static bool binary_write(const struct part *part, const ffu_convert_options *opt
         error_append(error, "%s", memory->runs.count > 16 ? " ..." : "");
         return false;
     }
-    if (!vec_reserve(out, (size_t)(end - start), error))
+    if (!bulk_reserve(out, (size_t)(end - start), error))
         return false;
     out->count = (size_t)(end - start);
     memset(out->items, options->has_fill ? options->fill : 0xFF, out->count);
@@ -171,10 +171,18 @@ static bool encode(const struct conversion *conversion, ffu_error *error)
         return false;
     if (!output->parts.count)
         return fail(error, FFU_ERR_INVALID, "the input holds no firmware");
-    /* Only these two can store an entry point. */
-    for (size_t i = 0; i < output->parts.count; i++)
+    size_t data_bytes = 0;
+    for (size_t i = 0; i < output->parts.count; i++) {
+        data_bytes += output->parts.items[i]->memory.bytes.count;
+        /* Only these two can store an entry point. */
         output->parts.items[i]->has_entry &=
             output->format == FFU_FIRMWARE_HEX || output->format == FFU_FIRMWARE_SREC;
+    }
+    /* Records take about three characters for each byte, and UF2 blocks two. */
+    if (output->format != FFU_FIRMWARE_BINARY &&
+        !bulk_reserve(&output->content,
+                      (size_t)min_u64(3 * (uint64_t)data_bytes, FIRMWARE_FILE_LIMIT), error))
+        return false;
     switch (output->format) {
     case FFU_FIRMWARE_UF2:
         return uf2_write(output, options, &output->content, error);

@@ -197,6 +197,17 @@ static bool check_board(const ffu_firmware *firmware, const ffu_board_drive *dri
     return false;
 }
 
+/* DAPLink wants a record first, and then only records and line ends. */
+static bool has_only_records(const byte_vec *text)
+{
+    for (size_t i = 0; i < text->count; i++) {
+        uint8_t character = text->items[i];
+        if (hex_digit(character) < 0 && character != ':' && character != '\n' && character != '\r')
+            return false;
+    }
+    return text->count && text->items[0] == ':';
+}
+
 /* Hex text that DAPLink would choke on is sent as `convert` would write it. */
 static bool tidy_up(struct flash *flash, byte_vec *tidy, ffu_error *error)
 {
@@ -230,7 +241,7 @@ bool ffu_firmware_flash(const ffu_firmware *firmware, const ffu_board_drive *dri
                           .name = uf2 ? "firmware.uf2" : "firmware.hex"};
     byte_vec tidy = {0};
     bool ok = check_board(firmware, drive, error) &&
-              (firmware->untidy
+              (!uf2 && (firmware->untidy || !has_only_records(&firmware->content))
                    ? ffu_firmware_check_complete(firmware, error) && tidy_up(&flash, &tidy, error)
                    : ffu_firmware_verify(firmware, monitor, error));
     if (ok && !dry_run) {

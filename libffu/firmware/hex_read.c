@@ -62,6 +62,17 @@ static bool require_length(const struct record *record, unsigned length, ffu_err
                 record->type, length, record->length);
 }
 
+static bool note_data(hex_cut_list *cuts, uint32_t address, uint8_t length, ffu_error *error)
+{
+    struct hex_cut cut = {address, 1, length, false};
+    struct hex_cut *last = cuts->count ? &cuts->items[cuts->count - 1] : NULL;
+    if (!last || last->sets_base || last->length != length ||
+        last->address + last->count * length != address)
+        return vec_push(cuts, cut, error);
+    last->count++;
+    return true;
+}
+
 static bool add_data(struct hex_reader *reader, const struct record *record, ffu_error *error)
 {
     struct part *part = reader->part;
@@ -73,16 +84,15 @@ static bool add_data(struct hex_reader *reader, const struct record *record, ffu
     if (length != record->length || length > HEX_DAPLINK_DATA_MAX ||
         reader->base % HEX_SEGMENT_SIZE)
         part->recut = true;
-    struct hex_cut cut = {(uint32_t)address, record->length, false};
     return memory_add(&part->memory, address, record->data, length, reader->line.number, error) &&
            memory_add(&part->memory, reader->base, record->data + length, record->length - length,
                       reader->line.number, error) &&
-           vec_push(&part->cuts, cut, error);
+           note_data(&part->cuts, (uint32_t)address, record->length, error);
 }
 
 static bool note_base(struct hex_reader *reader, ffu_error *error)
 {
-    struct hex_cut cut = {.address = reader->base, .sets_base = true};
+    struct hex_cut cut = {.address = reader->base, .count = 1, .sets_base = true};
     return vec_push(&reader->part->cuts, cut, error);
 }
 
@@ -183,22 +193,10 @@ static bool read_line(struct hex_reader *reader, ffu_error *error)
     return true;
 }
 
-/* DAPLink wants a record first, and then only records and line ends. */
-static bool has_only_records(const byte_vec *text)
-{
-    for (size_t i = 0; i < text->count; i++) {
-        uint8_t character = text->items[i];
-        if (hex_digit(character) < 0 && character != ':' && character != '\n' && character != '\r')
-            return false;
-    }
-    return text->count && text->items[0] == ':';
-}
-
 static void judge_layout(const struct hex_reader *reader, bool decoded)
 {
     ffu_firmware *firmware = reader->firmware;
-    firmware->untidy = decoded || reader->long_line || reader->shifted_line ||
-                       !has_only_records(&firmware->content);
+    firmware->untidy = decoded || reader->long_line || reader->shifted_line;
     if (firmware->format != FFU_FIRMWARE_UNIVERSAL_HEX)
         return;
     if (reader->long_line)
@@ -224,7 +222,8 @@ bool hex_read(ffu_firmware *firmware, const ffu_monitor *monitor, ffu_error *err
         return false;
     struct hex_reader reader = {.firmware = firmware, .line = lines_of(&firmware->content)};
     reader.part = firmware_part(firmware, FFU_PART_PLAIN, 0, NULL, error);
-    if (!reader.part)
+    if (!reader.part ||
+        !bulk_reserve(&reader.part->memory.bytes, firmware->content.count / 2, error))
         return false;
     while (lines_next(&reader.line))
         if (!read_line(&reader, error))

@@ -65,8 +65,10 @@ static size_t padding_width(const struct part *part)
 {
     size_t width = PLAIN_RECORD_DATA, repeats = 0;
     for (size_t i = 0; i < part->cuts.count && repeats < 13; i++) {
-        size_t length = part->cuts.items[i].length;
-        repeats = length > width ? 0 : repeats + (length == width);
+        const struct hex_cut *cut = &part->cuts.items[i];
+        size_t length = cut->length;
+        if (length >= width)
+            repeats = length > width ? cut->count - 1 : repeats + cut->count;
         width = (size_t)max_u64(width, length);
     }
     return width;
@@ -107,10 +109,12 @@ static bool put_section(byte_vec *out, const struct part *part, ffu_error *error
     }
     const struct hex_cut *cut = part->cuts.items, *end = cut + part->cuts.count;
     bool ok = start_section(out, part->id, cut->sets_base ? cut->address : 0, error);
-    for (cut += cut->sets_base; ok && cut < end; cut++) {
-        const uint8_t *data = memory_at(&part->memory, cut->address, cut->length);
-        ok = cut->sets_base ? put_base(out, cut->address, error)
-                            : put_record(out, type, cut->address, data, cut->length, error);
+    for (cut += cut->sets_base; cut < end; cut++) {
+        for (uint32_t i = 0, at = cut->address; ok && i < cut->count; i++, at += cut->length)
+            ok = cut->sets_base
+                     ? put_base(out, at, error)
+                     : put_record(out, type, at, memory_at(&part->memory, at, cut->length),
+                                  cut->length, error);
     }
     return ok && end_section(out, padding_width(part), error);
 }

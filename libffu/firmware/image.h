@@ -3,6 +3,7 @@
 #define FIRMWARE_IMAGE_H
 
 #include "base/bytes.h"
+#include "firmware/bulk.h"
 #include "firmware/memory.h"
 #include "firmware/uf2_tags.h"
 
@@ -11,9 +12,9 @@
 #define FIRMWARE_FILE_LIMIT (1024U * MIB)
 #define PART_LIMIT 4096U
 
-/* One data or address record of a hex input. Universal Hex output repeats them as they were. */
+/* Records of a hex input, alike and in a row. Universal Hex output repeats them as they were. */
 struct hex_cut {
-    uint32_t address;
+    uint32_t address, count;
     uint8_t length;
     bool sets_base;
 };

@@ -5,6 +5,11 @@
 /* Keeps every length within 32 bits. */
 #define MEMORY_LIMIT (2048U * MIB)
 
+static uint32_t origin_at(const struct piece *piece, uint64_t address)
+{
+    return piece->origin + (uint32_t)(address - piece->first) / piece->step;
+}
+
 bool memory_add(struct memory *memory, uint64_t address, const void *data, size_t length,
                 uint32_t origin, ffu_error *error)
 {
@@ -16,9 +21,16 @@ bool memory_add(struct memory *memory, uint64_t address, const void *data, size_
                     address);
     if (!fits_within(memory->bytes.count, length, MEMORY_LIMIT))
         return fail(error, FFU_ERR_INVALID, "the data passes the limit of 2 GiB");
-    struct piece piece = {(uint32_t)address, (uint32_t)length, origin, memory->bytes.count};
-    return bytes_append(&memory->bytes, data, length, error) &&
-           vec_push(&memory->runs, piece, error);
+    struct piece piece = {(uint32_t)address, (uint32_t)length, memory->bytes.count, origin,
+                          (uint32_t)address, (uint32_t)length};
+    struct piece *last = memory->runs.count ? &memory->runs.items[memory->runs.count - 1] : NULL;
+    if (!bytes_append(&memory->bytes, data, length, error))
+        return false;
+    if (!last || run_end(last) != address || last->step != length ||
+        origin_at(last, address) != origin)
+        return vec_push(&memory->runs, piece, error);
+    last->length += piece.length;
+    return true;
 }
 
 static int by_address(const void *left, const void *right)
@@ -55,9 +67,11 @@ static bool put_in_order(struct memory *memory, struct clash *clash, ffu_error *
             uint8_t earlier = ordered[used - behind + at];
             if (earlier == data[at])
                 continue;
-            while (pieces[kept - 1].address > piece.address + at)
+            uint32_t address = piece.address + at;
+            while (pieces[kept - 1].address > address)
                 kept--;
-            *clash = (struct clash){piece.address + at, {pieces[kept - 1].origin, piece.origin}};
+            *clash = (struct clash){
+                address, {origin_at(&pieces[kept - 1], address), origin_at(&piece, address)}};
             free(ordered);
             return fail(error, FFU_ERR_INVALID,
                         "address 0x%08x is given two values, 0x%02x and 0x%02x", clash->address,
@@ -65,10 +79,12 @@ static bool put_in_order(struct memory *memory, struct clash *clash, ffu_error *
         }
         if (repeated == piece.length)
             continue;
-        uint32_t fresh = piece.length - repeated;
-        memcpy(ordered + used, data + repeated, fresh);
-        pieces[kept++] = (struct piece){piece.address + repeated, fresh, piece.origin, used};
-        used += fresh;
+        piece.address += repeated;
+        piece.length -= repeated;
+        piece.offset = used;
+        memcpy(ordered + used, data + repeated, piece.length);
+        pieces[kept++] = piece;
+        used += piece.length;
     }
     free(memory->bytes.items);
     memory->bytes = (byte_vec){ordered, used, used};

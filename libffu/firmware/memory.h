@@ -8,8 +8,10 @@
 
 struct piece {
     uint32_t address, length;
-    uint32_t origin; /* a line, sector or input, for messages */
-    size_t offset;   /* in `bytes` */
+    size_t offset; /* in `bytes` */
+    /* For messages: the line, sector or input that gave address `first`, and one more for each
+     * `step` bytes after it. So a file of even records is one piece, and not millions. */
+    uint32_t origin, first, step;
 };
 
 struct memory {

@@ -142,6 +142,8 @@ static bool copy_memory(const ffu_convert_options *options, const struct part *f
     uint64_t low = is_target(from) ? options->range_start : 0;
     uint64_t high = is_target(from) && options->range_end ? options->range_end : ADDRESS_SPACE;
     size_t before = to->memory.bytes.count;
+    if (!bulk_reserve(&to->memory.bytes, from->memory.bytes.count, error))
+        return false;
     for (size_t i = 0; i < from->memory.runs.count; i++) {
         const struct piece *run = &from->memory.runs.items[i];
         uint64_t start = max_u64(low, run->address), end = min_u64(high, run_end(run));

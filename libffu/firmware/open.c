@@ -124,7 +124,13 @@ ffu_firmware_format ffu_firmware_detect(const char *path)
 ffu_firmware *firmware_load(const char *path, ffu_error *error)
 {
     ffu_firmware *firmware = firmware_new(path, error);
-    if (firmware && read_file(path, FIRMWARE_FILE_LIMIT, &firmware->content, error)) {
+    struct stat status;
+    size_t size = stat(path, &status) == 0
+                      ? (size_t)min_u64((uint64_t)status.st_size, FIRMWARE_FILE_LIMIT)
+                      : 0;
+    /* The spare room is for the read that finds the end. */
+    if (firmware && bulk_reserve(&firmware->content, size + 64 * KIB, error) &&
+        read_file(path, FIRMWARE_FILE_LIMIT, &firmware->content, error)) {
         firmware->format = format_of_content(&firmware->content);
         return firmware;
     }

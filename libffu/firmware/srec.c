@@ -82,7 +82,8 @@ bool srec_read(ffu_firmware *firmware, ffu_error *error)
         return false;
     struct srec_reader reader = {.firmware = firmware, .line = lines_of(&firmware->content)};
     reader.part = firmware_part(firmware, FFU_PART_PLAIN, 0, NULL, error);
-    if (!reader.part)
+    if (!reader.part ||
+        !bulk_reserve(&reader.part->memory.bytes, firmware->content.count / 2, error))
         return false;
     while (lines_next(&reader.line))
         if (!read_line(&reader, error))

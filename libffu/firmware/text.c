@@ -67,12 +67,24 @@ static bool is_comment(const uint8_t *text, size_t length)
     return text[0] == '#' || text[0] == ';' || (length > 1 && text[0] == '/' && text[1] == '/');
 }
 
+/* In windows, or a file with only CRs would be searched to its end for each line. */
+static const uint8_t *line_end(const uint8_t *at, const uint8_t *end)
+{
+    while (at < end) {
+        size_t window = (size_t)min_u64((size_t)(end - at), 128);
+        const uint8_t *lf = memchr(at, '\n', window);
+        const uint8_t *cr = memchr(at, '\r', lf ? (size_t)(lf - at) : window);
+        if (cr || lf)
+            return cr ? cr : lf;
+        at += window;
+    }
+    return end;
+}
+
 bool lines_next(struct lines *lines)
 {
     while (lines->next != lines->end) {
-        const uint8_t *start = lines->next, *stop = start;
-        while (stop < lines->end && *stop != '\n' && *stop != '\r')
-            stop++;
+        const uint8_t *start = lines->next, *stop = line_end(start, lines->end);
         bool crlf = lines->end - stop > 1 && stop[0] == '\r' && stop[1] == '\n';
         lines->next = stop + (stop < lines->end) + crlf;
         lines->number++;

@@ -58,6 +58,11 @@ def test_a_bad_hex_record_is_reported_with_its_line(line, cause):
     assert os.listdir() == ["a.hex"]
 
 
+def test_a_clash_within_a_long_run_names_its_own_lines():
+    save("a.hex", hex_text(DATA).replace(END, hex_text(DATA[100:200] + b"clash", 100)))
+    assert "lines 14 and 53: address 0x000000c8" in ffutool("verify", "a.hex", code=1).stderr
+
+
 def test_s_record_checksums_and_counts_are_checked():
     convert(save("a.hex", hex_text(DATA)) + " -o a.srec")
     lines = Path("a.srec").read_text().splitlines(keepends=True)

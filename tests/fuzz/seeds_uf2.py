@@ -9,7 +9,7 @@ def make(folder: Path) -> None:
     for number, options in enumerate([
         ["--family", "rp2040", "--lead-block"],
         ["--md5", "--payload-size", "128", "--tag", "version=1.0", "--tag", "device-type=7"],
-        ["--family", "7", "--embed", data, "--file", f"lib/name={data}"],
+        ["--family", "7", "--embed", str(data), "--file", f"lib/name={data}"],
     ]):
         ffutool("convert", f"{data}@0x10000080", *options,
                 "-o", folder / f"{number}.uf2", "--force")
