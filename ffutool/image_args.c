@@ -6,6 +6,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -114,6 +115,22 @@ static bool parse_source_date(struct write_request *request, ffu_error *error)
     return true;
 }
 
+static bool spare_key_files(const struct args *args, const char *output, ffu_error *error)
+{
+    struct stat replaced, status;
+    for (const struct flag *flag = signer_flags; flag->name && stat(output, &replaced) == 0;
+         flag++) {
+        const char *path = args_text(args, flag->name);
+        if (path && stat(path, &status) == 0 && status.st_dev == replaced.st_dev &&
+            status.st_ino == replaced.st_ino) {
+            set_error(error, FFU_ERR_REFUSED, "%s: is the file given with --%s", output,
+                      flag->name);
+            return false;
+        }
+    }
+    return true;
+}
+
 bool write_request_parse(const struct args *args, const char *default_output,
                          struct write_request *request, ffu_error *error)
 {
@@ -138,6 +155,7 @@ bool write_request_parse(const struct args *args, const char *default_output,
               args_choice(args, "compress", compressions, &compression, error) &&
               args_size(args, "split-size", &options->split_size, error) &&
               parse_threads(args, &options->threads, error) && parse_source_date(request, error) &&
+              spare_key_files(args, request->output, error) &&
               load_signer(args, &request->signer, error);
     options->compression = (ffu_compression)compression;
     options->signer = request->signer;

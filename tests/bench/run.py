@@ -34,6 +34,7 @@ def making(name: str, script: str, output: str, source: str = "golden.img") -> E
     def prepare() -> None:
         remove(output)
         warm(source)
+
     return Entrant(name, f"{script}; sync {output}", prepare)
 
 
@@ -46,23 +47,42 @@ def have(output: str, script: str) -> None:
 def target() -> Iterator[tuple[str, Callable[..., Entrant]]]:
     """A direct-I/O loop device, emptied before each run, and a maker of runs that write to it."""
     with loop(blank("target.img", 8 * GIB), 512, None, "--direct-io=on") as device:
+
         def writing(name: str, script: str, source: str) -> Entrant:
             def prepare() -> None:
                 run("blkdiscard", "--force", device)
                 warm(source)
+
             return Entrant(name, f"{script}; sync {device}", prepare)
+
         yield device, writing
     remove("target.img")
 
 
 def capture() -> None:
-    medians = race([
-        making("capture", f"{FFUTOOL} capture golden.img -o golden.ffu", "golden.ffu"),
-        making("ntfsclone -s", "ntfsclone -s -o golden.ntfs windows.img", "golden.ntfs", "windows.img"),
-        making("partclone -c", "partclone.ntfs -c -L /dev/null -s windows.img -o golden.pc", "golden.pc",
-               "windows.img"),
-        making("qemu-img to qcow2", "qemu-img convert -O qcow2 golden.img golden.qcow2", "golden.qcow2"),
-    ], ROUNDS)
+    medians = race(
+        [
+            making("capture", f"{FFUTOOL} capture golden.img -o golden.ffu", "golden.ffu"),
+            making(
+                "ntfsclone -s",
+                "ntfsclone -s -o golden.ntfs windows.img",
+                "golden.ntfs",
+                "windows.img",
+            ),
+            making(
+                "partclone -c",
+                "partclone.ntfs -c -L /dev/null -s windows.img -o golden.pc",
+                "golden.pc",
+                "windows.img",
+            ),
+            making(
+                "qemu-img to qcow2",
+                "qemu-img convert -O qcow2 golden.img golden.qcow2",
+                "golden.qcow2",
+            ),
+        ],
+        ROUNDS,
+    )
     ratio(medians, "capture", "ntfsclone -s", 0.6)
     ratio(medians, "capture", "partclone -c")
     ratio(medians, "capture", "qemu-img to qcow2")
@@ -70,8 +90,13 @@ def capture() -> None:
 
 def verify() -> None:
     warm("golden.ffu")
-    medians = race([Entrant("verify", f"{FFUTOOL} verify golden.ffu"),
-                    Entrant("openssl dgst", "openssl dgst -sha256 golden.ffu")], ROUNDS)
+    medians = race(
+        [
+            Entrant("verify", f"{FFUTOOL} verify golden.ffu"),
+            Entrant("openssl dgst", "openssl dgst -sha256 golden.ffu"),
+        ],
+        ROUNDS,
+    )
     ratio(medians, "verify", "openssl dgst", 0.55)
 
 
@@ -81,15 +106,36 @@ def apply() -> None:
     have("golden.qcow2", "qemu-img convert -O qcow2 golden.img golden.qcow2")
     have("golden.bmap", "bmaptool create golden.img -o golden.bmap")
     with target() as (device, writing):
-        medians = race([
-            writing("apply", f"{FFUTOOL} apply golden.ffu {device} {FAST_APPLY}", "golden.ffu"),
-            writing("dd", f"dd if=golden.ntfs of={device} bs=4M oflag=direct conv=fsync", "golden.ntfs"),
-            writing("ntfsclone -r", f"ntfsclone -r -O {device} golden.ntfs", "golden.ntfs"),
-            writing("checked apply", f"{FFUTOOL} apply golden.ffu {device} --yes", "golden.ffu"),
-            writing("partclone -r", f"partclone.ntfs -r -L /dev/null -s golden.pc -o {device}", "golden.pc"),
-            writing("bmaptool", f"bmaptool copy --bmap golden.bmap golden.img {device}", "golden.img"),
-            writing("qemu-img", f"qemu-img convert -n -t none -O raw golden.qcow2 {device}", "golden.qcow2"),
-        ], ROUNDS)
+        medians = race(
+            [
+                writing("apply", f"{FFUTOOL} apply golden.ffu {device} {FAST_APPLY}", "golden.ffu"),
+                writing(
+                    "dd",
+                    f"dd if=golden.ntfs of={device} bs=4M oflag=direct conv=fsync",
+                    "golden.ntfs",
+                ),
+                writing("ntfsclone -r", f"ntfsclone -r -O {device} golden.ntfs", "golden.ntfs"),
+                writing(
+                    "checked apply", f"{FFUTOOL} apply golden.ffu {device} --yes", "golden.ffu"
+                ),
+                writing(
+                    "partclone -r",
+                    f"partclone.ntfs -r -L /dev/null -s golden.pc -o {device}",
+                    "golden.pc",
+                ),
+                writing(
+                    "bmaptool",
+                    f"bmaptool copy --bmap golden.bmap golden.img {device}",
+                    "golden.img",
+                ),
+                writing(
+                    "qemu-img",
+                    f"qemu-img convert -n -t none -O raw golden.qcow2 {device}",
+                    "golden.qcow2",
+                ),
+            ],
+            ROUNDS,
+        )
     ratio(medians, "apply", "dd", 1.1)
     ratio(medians, "apply", "ntfsclone -r", 0.75)
     for peer in "partclone -r", "bmaptool", "qemu-img":
@@ -99,16 +145,35 @@ def apply() -> None:
 
 
 def compressed() -> None:
-    medians = race([
-        making("capture", f"{FFUTOOL} capture golden.img -o small.ffu --compress xpress", "small.ffu"),
-        making("ntfsclone | zstd", "ntfsclone -s -o - windows.img | zstd -T0 -1 -o small.zst", "small.zst",
-               "windows.img")], ROUNDS)
+    medians = race(
+        [
+            making(
+                "capture",
+                f"{FFUTOOL} capture golden.img -o small.ffu --compress xpress",
+                "small.ffu",
+            ),
+            making(
+                "ntfsclone | zstd",
+                "ntfsclone -s -o - windows.img | zstd -T0 -1 -o small.zst",
+                "small.zst",
+                "windows.img",
+            ),
+        ],
+        ROUNDS,
+    )
     ratio(medians, "capture", "ntfsclone | zstd", 0.6)
     with target() as (device, writing):
-        medians = race([
-            writing("apply", f"{FFUTOOL} apply small.ffu {device} {FAST_APPLY}", "small.ffu"),
-            writing("zstd | ntfsclone", f"zstd -dc small.zst | ntfsclone -r -O {device} -", "small.zst"),
-        ], ROUNDS)
+        medians = race(
+            [
+                writing("apply", f"{FFUTOOL} apply small.ffu {device} {FAST_APPLY}", "small.ffu"),
+                writing(
+                    "zstd | ntfsclone",
+                    f"zstd -dc small.zst | ntfsclone -r -O {device} -",
+                    "small.zst",
+                ),
+            ],
+            ROUNDS,
+        )
     ratio(medians, "apply", "zstd | ntfsclone", 0.6)
 
 
@@ -119,24 +184,52 @@ def codec() -> None:
 def sources() -> None:
     have("golden.vhdx", "qemu-img convert -O vhdx golden.img golden.vhdx")
     two_steps = f"qemu-img convert -O raw golden.vhdx step.img; {FFUTOOL} capture step.img -o x.ffu"
-    medians = race([
-        making("capture of VHDX", f"{FFUTOOL} capture golden.vhdx -o x.ffu", "x.ffu", "golden.vhdx"),
-        Entrant("convert, then capture", two_steps, partial(remove, "x.ffu", "step.img"))], ROUNDS)
+    medians = race(
+        [
+            making(
+                "capture of VHDX", f"{FFUTOOL} capture golden.vhdx -o x.ffu", "x.ffu", "golden.vhdx"
+            ),
+            Entrant("convert, then capture", two_steps, partial(remove, "x.ffu", "step.img")),
+        ],
+        ROUNDS,
+    )
     ratio(medians, "capture of VHDX", "convert, then capture", 1)
     remove("golden.vhdx", "step.img", "x.ffu")
     os.makedirs("mount", exist_ok=True)
-    race([Entrant("mount, list and unmount", f"{FFUTOOL} mount golden.ffu mount; ls mount; umount mount")],
-         ROUNDS)
+    race(
+        [
+            Entrant(
+                "mount, list and unmount",
+                f"{FFUTOOL} mount golden.ffu mount; ls mount; umount mount",
+            )
+        ],
+        ROUNDS,
+    )
 
 
 def factory() -> None:
-    ffutool("capture", make_disk("x.img", 202 * MIB, [Part(MIB, 200 * MIB)]), "-o", "x.ffu", "--force")
+    ffutool(
+        "capture", make_disk("x.img", 202 * MIB, [Part(MIB, 200 * MIB)]), "-o", "x.ffu", "--force"
+    )
     with contextlib.ExitStack() as stack:
-        devices = [stack.enter_context(loop(blank(f"slot{index}.img", 202 * MIB), 512, None, "--direct-io=on"))
-                   for index in range(8)]
+        devices = [
+            stack.enter_context(
+                loop(blank(f"slot{index}.img", 202 * MIB), 512, None, "--direct-io=on")
+            )
+            for index in range(8)
+        ]
         sticks = with_fault("/dev/loop", "slow", 30_000_000)
-        medians = race([Entrant(f"{count} at 30 MB/s", f"{FFUTOOL} apply x.ffu {' '.join(devices[:count])} --yes",
-                                environment=sticks) for count in (8, 1)], ROUNDS)
+        medians = race(
+            [
+                Entrant(
+                    f"{count} at 30 MB/s",
+                    f"{FFUTOOL} apply x.ffu {' '.join(devices[:count])} --yes",
+                    environment=sticks,
+                )
+                for count in (8, 1)
+            ],
+            ROUNDS,
+        )
     ratio(medians, "8 at 30 MB/s", "1 at 30 MB/s", 1.15)
     remove("x.img", "x.ffu", *(f"slot{index}.img" for index in range(8)))
 
@@ -151,7 +244,11 @@ def factory() -> None:
                 changed += 4096
         os.sync()
         again = ffutool_json("apply", "golden.ffu", device, "--yes", "--skip-same")["targets"][0]
-    judge("--skip-same after a 1% change, % of the bytes", 100 * again["written_bytes"] / whole["written_bytes"], 2)
+    judge(
+        "--skip-same after a 1% change, % of the bytes",
+        100 * again["written_bytes"] / whole["written_bytes"],
+        2,
+    )
 
 
 def measure_scale(name: str, disk: str) -> None:
@@ -159,9 +256,13 @@ def measure_scale(name: str, disk: str) -> None:
     commands = {"capture": [disk, "-o", "x.ffu"], "verify": ["x.ffu"], "apply": ["x.ffu", "x.img"]}
     for verb, arguments in commands.items():
         run("sh", "-c", "sync; echo 1 >/proc/sys/vm/drop_caches")
-        seconds, kib = run("/usr/bin/time", "-f", "%e %M", FFUTOOL, verb, *arguments, timeout=3600).stderr.split()[-2:]
+        seconds, kib = run(
+            "/usr/bin/time", "-f", "%e %M", FFUTOOL, verb, *arguments, timeout=3600
+        ).stderr.split()[-2:]
         blocks = ffutool_json("info", "x.ffu")["stores"][0]["blocks"]
-        print(f"  {name}, {verb}: {blocks} blocks, {seconds} s, {float(seconds) * GIB / (blocks * BLOCK):.2f} s/GiB")
+        print(
+            f"  {name}, {verb}: {blocks} blocks, {seconds} s, {float(seconds) * GIB / (blocks * BLOCK):.2f} s/GiB"
+        )
         judge(f"{name}, {verb}, peak MiB", int(kib) / 1024, round(64 + blocks * 128 / MIB, 1))
         if verb == "capture" and disk != "golden.img":
             remove(disk)
@@ -178,8 +279,10 @@ def scale() -> None:
     measure_scale("4 TiB", "huge.img")
 
 
-SECTIONS = {section.__name__: section
-            for section in (capture, verify, apply, compressed, codec, sources, factory, scale)}
+SECTIONS = {
+    section.__name__: section
+    for section in (capture, verify, apply, compressed, codec, sources, factory, scale)
+}
 
 
 def main() -> None:
@@ -189,8 +292,15 @@ def main() -> None:
     if not Path("windows.img").exists():
         make_golden(GOLDEN.path, 8 * GIB, 2 * GIB, GIB)
         # The peers take a volume. As a file it is read through the page cache, as ours is.
-        run("dd", "if=golden.img", "of=windows.img", "bs=1M", f"skip={GOLDEN.windows.offset // MIB}",
-            f"count={GOLDEN.windows.size // MIB}", "conv=sparse")
+        run(
+            "dd",
+            "if=golden.img",
+            "of=windows.img",
+            "bs=1M",
+            f"skip={GOLDEN.windows.offset // MIB}",
+            f"count={GOLDEN.windows.size // MIB}",
+            "conv=sparse",
+        )
     have("golden.ffu", f"{FFUTOOL} capture golden.img -o golden.ffu")
     for name in names or SECTIONS:
         print(f"\n## {name}", flush=True)

@@ -24,15 +24,27 @@ def race(entrants: list[Entrant], rounds: int) -> dict[str, float]:
             entrant.prepare()
             os.sync()
             start = time.perf_counter()
-            run("bash", "-o", "pipefail", "-ec", entrant.script, env=entrant.environment, timeout=3600)
+            run(
+                "bash",
+                "-o",
+                "pipefail",
+                "-ec",
+                entrant.script,
+                env=entrant.environment,
+                timeout=3600,
+            )
             times[entrant.name].append(time.perf_counter() - start)
     for name, seconds in times.items():
-        print(f"  {name}: {statistics.median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})",
-              flush=True)
+        print(
+            f"  {name}: {statistics.median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})",
+            flush=True,
+        )
     return {name: statistics.median(seconds) for name, seconds in times.items()}
 
 
-def judge(what: str, value: float, at_most: float | None = None, at_least: float | None = None) -> None:
+def judge(
+    what: str, value: float, at_most: float | None = None, at_least: float | None = None
+) -> None:
     verdict = ""
     if at_most is not None:
         verdict = f", at most {at_most:g}: {'met' if value <= at_most else 'MISSED'}"

@@ -9,9 +9,27 @@ from pathlib import Path
 import pytest
 
 from support.command import FFUTOOL, ffutool, ffutool_json, ffutool_piped, run
-from support.disks import (BLOCK, DIRT, KIB, MIB, SMALL_PARTS, Part, assert_same_partitions,
-                           assert_sound_gpt, digest, dirty, flip, has_gpt_header, make_disk, noise,
-                           partition, partitions, read, small_disk, write)
+from support.disks import (
+    BLOCK,
+    DIRT,
+    KIB,
+    MIB,
+    SMALL_PARTS,
+    Part,
+    assert_same_partitions,
+    assert_sound_gpt,
+    digest,
+    dirty,
+    flip,
+    has_gpt_header,
+    make_disk,
+    noise,
+    partition,
+    partitions,
+    read,
+    small_disk,
+    write,
+)
 from support.forge import BEGIN, Write, forge_disk
 from support.shim import FLUSH, read_log, with_fault
 
@@ -31,7 +49,7 @@ def test_a_flipped_bit_in_the_last_data_block_is_found_before_the_first_write(im
 
 def test_without_the_precheck_a_damaged_block_is_still_never_written(image):
     flip(image, -2 * BLOCK - 1)
-    bad = read(image)[-2 * BLOCK - 64:-2 * BLOCK]
+    bad = read(image)[-2 * BLOCK - 64 : -2 * BLOCK]
     ffutool("apply", image, dirty("target.img", 5 * MIB), "--yes", "--no-precheck", code=1)
     assert bad not in read("target.img") and not has_gpt_header("target.img")
 
@@ -64,7 +82,9 @@ def test_a_partition_that_ends_inside_the_disk_end_block(size, extra, writer):
 
 
 @pytest.mark.parametrize("label", ["gpt", "dos", None])
-@pytest.mark.parametrize("old_sector, old_size", [(512, 16 * MIB), (4096, 16 * MIB), (512, 12 * MIB)])
+@pytest.mark.parametrize(
+    "old_sector, old_size", [(512, 16 * MIB), (4096, 16 * MIB), (512, 12 * MIB)]
+)
 def test_no_trace_of_the_targets_old_gpt_stays(label, old_sector, old_size):
     if label:
         make_disk("disk.img", 5 * MIB, [Part(MIB, MIB)], label)
@@ -88,7 +108,9 @@ def test_a_hybrid_mbr_and_boot_code_are_kept():
 
 
 def logged_apply(image, *flags):
-    ffutool("apply", image, "target.img", "--yes", *flags, env=with_fault("target.img", FAULT_LOG="log"))
+    ffutool(
+        "apply", image, "target.img", "--yes", *flags, env=with_fault("target.img", FAULT_LOG="log")
+    )
     return read_log("log")
 
 
@@ -105,8 +127,12 @@ def test_the_flash_only_table_is_written_in_its_turn():
     disk = read(small_disk())
     run("sgdisk", "-d", 2, "-d", 3, "disk.img")
     forged = forge_disk(disk)
-    forged.writes = [*forged.writes[1:12], Write(read("disk.img", 0, BLOCK), [(BEGIN, 0)]),
-                     *forged.writes[12:], forged.writes[0]]
+    forged.writes = [
+        *forged.writes[1:12],
+        Write(read("disk.img", 0, BLOCK), [(BEGIN, 0)]),
+        *forged.writes[12:],
+        forged.writes[0],
+    ]
     forged.flash_only = (11, 1)
     state = bytearray(read(dirty("target.img", 6 * MIB)))
     calls = logged_apply(forged.save("x.ffu"))
@@ -115,7 +141,7 @@ def test_the_flash_only_table_is_written_in_its_turn():
     end = next(i for i in range(first, len(calls)) if calls[i].kind == FLUSH)
     for call in calls[:start]:
         call.replay(state)
-    assert state[MIB:MIB + MIB // 2] == disk[MIB:MIB + MIB // 2] and state[2 * MIB] == DIRT[0]
+    assert state[MIB : MIB + MIB // 2] == disk[MIB : MIB + MIB // 2] and state[2 * MIB] == DIRT[0]
     for call in calls[start:end]:
         call.replay(state)
     Path("midway.img").write_bytes(state)
@@ -139,8 +165,14 @@ def test_compare_names_the_first_bad_byte_and_ignores_unlisted_space(image):
 def test_a_medium_that_wraps_round_fails_the_read_back():
     make_disk("disk.img", 12 * MIB, [Part(MIB, 10 * MIB, "main")])
     ffutool("capture", "disk.img", "-o", "x.ffu")
-    result = ffutool_json("apply", "x.ffu", dirty("target.img", 16 * MIB), "--yes", code=1,
-                          env=with_fault("target.img", "wrap", 8 * MIB))
+    result = ffutool_json(
+        "apply",
+        "x.ffu",
+        dirty("target.img", 16 * MIB),
+        "--yes",
+        code=1,
+        env=with_fault("target.img", "wrap", 8 * MIB),
+    )
     assert result["targets"][0]["first_bad_offset"] == BLOCK  # block 0 is written after the wrap
     assert not has_gpt_header("target.img")
 
@@ -149,14 +181,20 @@ def test_a_backup_gpt_that_would_wrap_into_zeros_is_noticed():
     make_disk("disk.img", 5 * MIB, [Part(MIB, 3 * MIB + MIB // 2, "main")])
     write("disk.img", 3 * MIB, bytes(MIB))
     ffutool("capture", "disk.img", "-o", "x.ffu")
-    result = ffutool("apply", "x.ffu", dirty("target.img", 12 * MIB), "--yes", code=1,
-                     env=with_fault("target.img", "wrap", 8 * MIB))
+    result = ffutool(
+        "apply",
+        "x.ffu",
+        dirty("target.img", 12 * MIB),
+        "--yes",
+        code=1,
+        env=with_fault("target.img", "wrap", 8 * MIB),
+    )
     assert "smaller than it claims" in result.stderr and "main" in result.stderr
 
 
 def test_a_pipe_that_is_cut_leaves_no_table(image):
     ffutool("apply", image, dirty("target.img", 5 * MIB), "--yes")
-    Path("cut.ffu").write_bytes(read(image)[:image.stat().st_size * 6 // 10])
+    Path("cut.ffu").write_bytes(read(image)[: image.stat().st_size * 6 // 10])
     result = ffutool_piped("cut.ffu", "apply", "-", "target.img", "--yes", code=1)
     assert "cut short" in result.stderr and not has_gpt_header("target.img")
 
@@ -164,9 +202,13 @@ def test_a_pipe_that_is_cut_leaves_no_table(image):
 def test_a_pipe_whose_manifest_lies_about_the_table_leaves_no_table():
     make_disk("disk.img", 9 * MIB, [Part(MIB, 7 * MIB)])
     forged = forge_disk(read("disk.img"))
-    forged.store_keys = ("[Partition]\nType = {EBD0A0A2-B9E5-4433-87C0-68B6B72699C7}\n"
-                         "OffsetInSectors = 2048\nTotalSectors = 2048\n")
-    result = ffutool_piped(forged.save("x.ffu"), "apply", "-", dirty("target.img", 4 * MIB), "--yes", code=4)
+    forged.store_keys = (
+        "[Partition]\nType = {EBD0A0A2-B9E5-4433-87C0-68B6B72699C7}\n"
+        "OffsetInSectors = 2048\nTotalSectors = 2048\n"
+    )
+    result = ffutool_piped(
+        forged.save("x.ffu"), "apply", "-", dirty("target.img", 4 * MIB), "--yes", code=4
+    )
     assert "too small" in result.stderr and not has_gpt_header("target.img")
 
 
@@ -177,14 +219,16 @@ def test_progress_never_falls_and_ends_only_after_the_flush(image):
     events = [json.loads(line) for line in lines.splitlines()]
     for phase in "check", "write", "read-back":
         done = [e["done_bytes"] for e in events if e["phase"] == phase]
-        total, = {e["total_bytes"] for e in events if e["phase"] == phase}
+        (total,) = {e["total_bytes"] for e in events if e["phase"] == phase}
         assert done == sorted(done) and done[-1] == total and done.count(total) == 1
     assert len([e for e in events if e["phase"] == "write"]) > 3
 
     calls = logged_apply(image)
     data_flush = [i for i, call in enumerate(calls, 1) if call.kind == FLUSH][-3]
     failing = with_fault("target.img", "eio", data_flush)
-    lines = ffutool("apply", image, "target.img", "--yes", "--progress=json", env=failing, code=4).stderr
+    lines = ffutool(
+        "apply", image, "target.img", "--yes", "--progress=json", env=failing, code=4
+    ).stderr
     events = [json.loads(line) for line in lines.splitlines() if '"write"' in line]
     assert "cannot flush" in lines and all(e["done_bytes"] < e["total_bytes"] for e in events)
 
@@ -238,15 +282,18 @@ def test_targets_that_are_refused(image):
         assert "in use" in refused(image, "target.img", "--yes")
 
 
-@pytest.mark.parametrize("ids, device, fits", [
-    (["Contoso.Tab.Z1"], "contoso.tab.z1", True),
-    (["Contoso.Tab.Z1"], "Contoso.Tab.Z1.Rev2", True),
-    (["Contoso.Tab.Z1"], "Contoso.Tab.Z10", False),
-    (["Contoso.Tab.Z1.Rev1"], "Contoso.Tab.Z1.Rev2", False),
-    (["Other.A.B", "Contoso.*.Z1.*"], "Contoso.Tab.Z1", True),
-    (["Contoso.*.Z1.*"], "Contoso.Tab.Z2.Rev1", False),
-    ([], "Any.Thing.At.All", True),
-])
+@pytest.mark.parametrize(
+    "ids, device, fits",
+    [
+        (["Contoso.Tab.Z1"], "contoso.tab.z1", True),
+        (["Contoso.Tab.Z1"], "Contoso.Tab.Z1.Rev2", True),
+        (["Contoso.Tab.Z1"], "Contoso.Tab.Z10", False),
+        (["Contoso.Tab.Z1.Rev1"], "Contoso.Tab.Z1.Rev2", False),
+        (["Other.A.B", "Contoso.*.Z1.*"], "Contoso.Tab.Z1", True),
+        (["Contoso.*.Z1.*"], "Contoso.Tab.Z2.Rev1", False),
+        ([], "Any.Thing.At.All", True),
+    ],
+)
 def test_platform_ids(ids, device, fits):
     ffutool("capture", small_disk(), "-o", "x.ffu", *(f"--platform-id={id}" for id in ids))
     result = ffutool("apply", "x.ffu", "new.img", "--platform-id", device, code=0 if fits else 3)
@@ -255,8 +302,17 @@ def test_platform_ids(ids, device, fits):
 
 @pytest.fixture
 def two_stores():
-    ffutool("capture", small_disk("a.img"), small_disk("b.img", seed=1), "-o", "x.ffu",
-            "--device-path", "VenHw(AA)", "--device-path", "VenHw(BB)")
+    ffutool(
+        "capture",
+        small_disk("a.img"),
+        small_disk("b.img", seed=1),
+        "-o",
+        "x.ffu",
+        "--device-path",
+        "VenHw(AA)",
+        "--device-path",
+        "VenHw(BB)",
+    )
     dirty("target.img", 5 * MIB), dirty("second.img", 5 * MIB)
 
 

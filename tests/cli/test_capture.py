@@ -7,9 +7,26 @@ from pathlib import Path
 import pytest
 
 from support.command import ffutool, ffutool_json, run
-from support.disks import (BLOCK, DIRT, GIB, MIB, SMALL_PARTS, Part, assert_same_partitions,
-                           assert_sound_gpt, blank, digest, dirty, flip, make_disk, noise, partition,
-                           read, small_disk, write)
+from support.disks import (
+    BLOCK,
+    DIRT,
+    GIB,
+    MIB,
+    SMALL_PARTS,
+    Part,
+    assert_same_partitions,
+    assert_sound_gpt,
+    blank,
+    digest,
+    dirty,
+    flip,
+    make_disk,
+    noise,
+    partition,
+    read,
+    small_disk,
+    write,
+)
 from support.forge import Opened
 from support.shim import with_fault
 
@@ -59,8 +76,17 @@ def test_unpartitioned_space_is_left_out_unless_asked_for():
 def test_any_thread_count_gives_the_same_bytes(compress):
     write(small_disk(), 2 * MIB, Path(__file__).read_bytes() * 20)
     for threads in 1, 2, 7:
-        ffutool("capture", "disk.img", "-o", f"{threads}.ffu", "--threads", threads, "--compress",
-                compress, env=os.environ | {"SOURCE_DATE_EPOCH": "1700000000"})
+        ffutool(
+            "capture",
+            "disk.img",
+            "-o",
+            f"{threads}.ffu",
+            "--threads",
+            threads,
+            "--compress",
+            compress,
+            env=os.environ | {"SOURCE_DATE_EPOCH": "1700000000"},
+        )
     assert read("1.ffu") == read("2.ffu") == read("7.ffu")
     assert b"231114221320Z" in Opened.load("1.ffu").catalog
 
@@ -139,8 +165,17 @@ def test_an_mbr_with_large_sectors_is_found_by_its_volume():
 
 def test_several_sources_make_several_stores(reference):
     small_disk("a.img"), small_disk("b.img", sector=4096, seed=1)
-    info = ffutool_json("capture", "a.img", "b.img", "-o", "x.ffu", "--device-path", "VenHw(A)",
-                        "--device-path", "VenHw(Bé)")
+    info = ffutool_json(
+        "capture",
+        "a.img",
+        "b.img",
+        "-o",
+        "x.ffu",
+        "--device-path",
+        "VenHw(A)",
+        "--device-path",
+        "VenHw(Bé)",
+    )
     assert [s["device_path"] for s in info["stores"]] == ["VenHw(A)", "VenHw(Bé)"]
     reference("check", "x.ffu")
     for number, disk in enumerate(["a.img", "b.img"], 1):
@@ -162,7 +197,9 @@ def test_text_stays_text_and_adds_no_line(reference):
     assert "\x1b" not in ffutool("info", "x.ffu").stdout
 
 
-@pytest.mark.parametrize("ids, cause", [(["a" * 191], "too long"), (["Zoë"], "ASCII"), ([""], "ASCII")])
+@pytest.mark.parametrize(
+    "ids, cause", [(["a" * 191], "too long"), (["Zoë"], "ASCII"), ([""], "ASCII")]
+)
 def test_platform_ids_that_the_format_cannot_hold(ids, cause):
     flags = [f"--platform-id={id}" for id in ids]
     assert cause in ffutool("capture", small_disk(), "-o", "x.ffu", *flags, code=2).stderr
@@ -197,6 +234,7 @@ def test_an_existing_output_needs_force_and_the_source_is_never_it(image):
 def test_a_file_size_limit_points_to_split_size():
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (MIB, MIB))
+
     result = ffutool("capture", small_disk(), "-o", "x.ffu", code=4, preexec_fn=limit)
     assert "--split-size" in result.stderr and os.listdir() == ["disk.img"]
 

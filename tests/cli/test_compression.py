@@ -5,8 +5,19 @@ from pathlib import Path
 import pytest
 
 from support.command import ffutool, ffutool_json, ffutool_piped
-from support.disks import (BLOCK, DIRT, KIB, MIB, assert_same_partitions, dirty, flip, noise, read,
-                           small_disk, write)
+from support.disks import (
+    BLOCK,
+    DIRT,
+    KIB,
+    MIB,
+    assert_same_partitions,
+    dirty,
+    flip,
+    noise,
+    read,
+    small_disk,
+    write,
+)
 from support.forge import BEGIN, Forged, Opened, Write
 
 SMALL = 64 * KIB
@@ -27,11 +38,20 @@ def test_an_independent_reader_takes_both_levels(text_disk, level, reference):
 
 
 def test_has_disms_header_and_manifest_keys(text_disk):
-    assert ffutool_json("capture", "disk.img", "-o", "x.ffu", "--compress", "xpress")["compression"] == "xpress"
+    assert (
+        ffutool_json("capture", "disk.img", "-o", "x.ffu", "--compress", "xpress")["compression"]
+        == "xpress"
+    )
     body = Opened.load("x.ffu").body
     assert struct.unpack_from("<4H", body, BLOCK + 4) == (1, 0, 3, 0)
     assert struct.unpack_from("<I", body, BLOCK + 248) == (3,)
-    for key in b"StartingUsableOffset", b"UsableLength", b"MaxPartitionCount", b"StoreId", b"Name_U":
+    for key in (
+        b"StartingUsableOffset",
+        b"UsableLength",
+        b"MaxPartitionCount",
+        b"StoreId",
+        b"Name_U",
+    ):
         assert key + b" = " in body
 
 
@@ -66,8 +86,13 @@ def windows_made(vectors, kinds):
     """A raw block, stored at exactly the block size, then a stream of each kind."""
     writes = [Write(noise(SMALL), [(BEGIN, 0)], noise(SMALL))]
     for name, kind in zip(WINDOWS_MADE, kinds):
-        writes.append(Write(read(vectors / f"xpress/{name}.raw"), [(BEGIN, len(writes))],
-                            read(vectors / f"xpress/{name}.{kind}")))
+        writes.append(
+            Write(
+                read(vectors / f"xpress/{name}.raw"),
+                [(BEGIN, len(writes))],
+                read(vectors / f"xpress/{name}.{kind}"),
+            )
+        )
     return Forged(writes, 4 * SMALL, SMALL, SMALL, version=(1, 0, 3, 0), algorithm=3)
 
 
@@ -79,7 +104,9 @@ def test_the_hashes_settle_the_reading(vectors, algorithm, kind, hash_stored):
     ffutool("apply", forged.save("x.ffu"), "file.img")
     ffutool_piped("x.ffu", "apply", "-", "piped.img")
     assert read("file.img") == read("piped.img") == b"".join(w.data for w in forged.writes)
-    assert ffutool_json("verify", "x.ffu")["compression"] == ("xpress-huffman" if kind == "huff" else "xpress")
+    assert ffutool_json("verify", "x.ffu")["compression"] == (
+        "xpress-huffman" if kind == "huff" else "xpress"
+    )
 
 
 def test_the_reading_is_settled_once_for_an_image(vectors):

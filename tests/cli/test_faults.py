@@ -14,10 +14,19 @@ from support.command import ffutool, ffutool_piped
 from support.disks import BLOCK, MIB, Part, dirty, make_disk, noise, read, write
 from support.shim import FLUSH, read_log, with_fault
 
-FAULTS = {"eio": {4}, "enospc": {4}, "short": {0}, "eintr": {0}, "drop": {0, 1, 4},
-          "sigint": {0, 130}, "sigkill": {-9}}
-PARTS = {"gpt": [Part(BLOCK * 2, 10 * BLOCK), Part(2 * MIB, 3 * BLOCK + 512)],
-         "dos": [Part(MIB, 3 * BLOCK), Part(2 * MIB, 2 * MIB, type="5"), Part(3 * MIB, 3 * BLOCK)]}
+FAULTS = {
+    "eio": {4},
+    "enospc": {4},
+    "short": {0},
+    "eintr": {0},
+    "drop": {0, 1, 4},
+    "sigint": {0, 130},
+    "sigkill": {-9},
+}
+PARTS = {
+    "gpt": [Part(BLOCK * 2, 10 * BLOCK), Part(2 * MIB, 3 * BLOCK + 512)],
+    "dos": [Part(MIB, 3 * BLOCK), Part(2 * MIB, 2 * MIB, type="5"), Part(3 * MIB, 3 * BLOCK)],
+}
 TARGET_SIZE = 4 * MIB + BLOCK + 512
 
 
@@ -41,7 +50,7 @@ class Scene:
         Path("target.img").write_bytes(self.before)
 
     def content(self, disk):
-        return [disk[part.offset:part.end] for part in self.parts]
+        return [disk[part.offset : part.end] for part in self.parts]
 
     def has_table(self, disk):
         if self.label == "dos":
@@ -54,9 +63,9 @@ class Scene:
 
 
 def is_valid_gpt(disk, at):
-    array = int.from_bytes(disk[at + 72:at + 80], "little") * 512
-    crc = int.from_bytes(disk[at + 88:at + 92], "little")
-    return disk[at:at + 8] == b"EFI PART" and zlib.crc32(disk[array:array + 16384]) == crc
+    array = int.from_bytes(disk[at + 72 : at + 80], "little") * 512
+    crc = int.from_bytes(disk[at + 88 : at + 92], "little")
+    return disk[at : at + 8] == b"EFI PART" and zlib.crc32(disk[array : array + 16384]) == crc
 
 
 def apply(piped, **options):
@@ -135,10 +144,16 @@ def test_capture(fault):
 
 
 @pytest.mark.plain
-@pytest.mark.parametrize("command", [
-    "capture disk.img -o out.ffu --force --compress xpress --json", "verify new.ffu --json",
-    "apply new.ffu target.img --yes --erase", "compare new.ffu target.img",
-    "extract new.ffu -o out.img --force"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "capture disk.img -o out.ffu --force --compress xpress --json",
+        "verify new.ffu --json",
+        "apply new.ffu target.img --yes --erase",
+        "compare new.ffu target.img",
+        "extract new.ffu -o out.img --force",
+    ],
+)
 def test_each_allocation_may_fail(command):
     scene = Scene("gpt")
     ffutool(*command.split(), env=with_fault("none", "malloc", FAULT_COUNT="count"))
@@ -151,7 +166,9 @@ def test_each_allocation_may_fail(command):
         failures += result.returncode != 0
         if command.startswith("apply"):
             scene.assert_invariant(read("target.img"), at)
-            assert result.returncode or scene.content(read("target.img")) == scene.content(scene.after)
+            assert result.returncode or scene.content(read("target.img")) == scene.content(
+                scene.after
+            )
         if command.startswith("capture"):
             ffutool("verify", "out.ffu")
     assert failures > 20

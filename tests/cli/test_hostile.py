@@ -17,8 +17,15 @@ def confine():
 
 
 def tiny(**fields):
-    return Forged(**{"writes": [Write(noise(KIB), [(BEGIN, 0)])], "disk_size": MIB, "block": KIB,
-                     "chunk": KIB} | fields)
+    return Forged(
+        **{
+            "writes": [Write(noise(KIB), [(BEGIN, 0)])],
+            "disk_size": MIB,
+            "block": KIB,
+            "chunk": KIB,
+        }
+        | fields
+    )
 
 
 def with_field(offset, value, forged=None):
@@ -49,13 +56,16 @@ CASES = {
     "block count": lambda: with_field(KIB + 252, 0xFFFFFFFF),
     "access method": lambda: with_field(KIB + 256, 1),
     "block index": lambda: with_field(KIB + 260, 0xFFFFFFFF),
-    "stream size": lambda: with_field(KIB + 260, 0xFFFFFFFF, tiny(version=(1, 0, 3, 0), algorithm=3)),
+    "stream size": lambda: with_field(
+        KIB + 260, 0xFFFFFFFF, tiny(version=(1, 0, 3, 0), algorithm=3)
+    ),
     "store count": lambda: with_field(KIB + 248, 0xFFFF, tiny(version=(2, 0, 2, 0))),
     "before the start": lambda: tiny(writes=[Write(noise(KIB), [(END, 5000)])]).save("x.ffu"),
     "disk size": lambda: tiny(disk_size=1 << 62).save("x.ffu"),
     "sector size": lambda: tiny(sector=1000).save("x.ffu"),
-    "blocks times places": lambda: tiny(disk_size=GIB, writes=[
-        Write(bytes(4 * MIB), [(BEGIN, 2 * i) for i in range(100_000)])]).save("x.ffu"),
+    "blocks times places": lambda: tiny(
+        disk_size=GIB, writes=[Write(bytes(4 * MIB), [(BEGIN, 2 * i) for i in range(100_000)])]
+    ).save("x.ffu"),
     "blocks in a chunk": lambda: tiny(chunk=4 * MIB).save("x.ffu"),
     "manifest partitions": lambda: tiny(store_keys="[Partition]\n" * 200_000).save("x.ffu"),
 }

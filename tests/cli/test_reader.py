@@ -7,8 +7,19 @@ from zlib import crc32
 import pytest
 
 from support.command import ffutool, ffutool_json, ffutool_piped
-from support.disks import (BLOCK, DIRT, KIB, MIB, assert_sound_gpt, dirty, flip, noise, read,
-                           small_disk, write)
+from support.disks import (
+    BLOCK,
+    DIRT,
+    KIB,
+    MIB,
+    assert_sound_gpt,
+    dirty,
+    flip,
+    noise,
+    read,
+    small_disk,
+    write,
+)
 from support.forge import BEGIN, END, Forged, Opened, Write, forge_disk
 
 
@@ -16,8 +27,12 @@ def random_writes(rng, block, blocks):
     writes = []
     for seed in range(rng.randint(1, 30)):
         count = rng.randint(1, 4)
-        places = [(BEGIN, rng.randint(0, blocks - count)) if rng.random() < 0.7
-                  else (END, rng.randint(count - 1, blocks - 1)) for _ in range(rng.randint(0, 4))]
+        places = [
+            (BEGIN, rng.randint(0, blocks - count))
+            if rng.random() < 0.7
+            else (END, rng.randint(count - 1, blocks - 1))
+            for _ in range(rng.randint(0, 4))
+        ]
         writes.append(Write(noise(count * block, seed), places))
     return writes
 
@@ -27,7 +42,7 @@ def play(writes, block, size):
     for entry in writes:
         for method, index in entry.locations:
             at = index * block if method == BEGIN else size - (index + 1) * block
-            disk[at:at + len(entry.data)] = entry.data
+            disk[at : at + len(entry.data)] = entry.data
     return disk
 
 
@@ -74,18 +89,33 @@ def test_verify_names_each_damaged_chunk_and_its_partition(image, piped):
     offsets = [data.index(read("disk.img", at, 64)) for at in (MIB, 2 * MIB + BLOCK)]
     for offset in offsets:
         flip(image, offset)
-    result = ffutool_piped(image, "verify", "-", code=1) if piped else ffutool("verify", image, code=1)
-    assert re.search(r'(?s)partition 1 \("boot"\).*partition 2 \("main"\).*2 damaged', result.stderr)
+    result = (
+        ffutool_piped(image, "verify", "-", code=1) if piped else ffutool("verify", image, code=1)
+    )
+    assert re.search(
+        r'(?s)partition 1 \("boot"\).*partition 2 \("main"\).*2 damaged', result.stderr
+    )
     damage = ffutool_json("verify", image, code=1)["damage"]
     assert [(d["partition"], d["file_offset"], d["chunk"]) for d in damage] == [
-        (number, offset, offset // BLOCK - 1) for number, offset in enumerate(offsets, 1)]
+        (number, offset, offset // BLOCK - 1) for number, offset in enumerate(offsets, 1)
+    ]
 
 
-@pytest.mark.parametrize("offset, cause", [
-    (5, "not an FFU"), (20, "not SHA-256"), (32, "catalog"), (32 + 210, "another hash table"),
-    (32 + 328 + 40, "another hash table"), (BLOCK + 30, "headers"), (2 * BLOCK + 300, "headers"),
-    (3 * BLOCK - 1, "headers"), (3 * BLOCK, "a later block overwrites"), (-1, "partition table"),
-])
+@pytest.mark.parametrize(
+    "offset, cause",
+    [
+        (5, "not an FFU"),
+        (20, "not SHA-256"),
+        (32, "catalog"),
+        (32 + 210, "another hash table"),
+        (32 + 328 + 40, "another hash table"),
+        (BLOCK + 30, "headers"),
+        (2 * BLOCK + 300, "headers"),
+        (3 * BLOCK - 1, "headers"),
+        (3 * BLOCK, "a later block overwrites"),
+        (-1, "partition table"),
+    ],
+)
 def test_one_flipped_bit_anywhere_is_found(image, offset, cause):
     flip(image, offset)
     assert cause in ffutool("verify", image, code=1).stderr
@@ -127,11 +157,14 @@ def test_an_impossible_gpt_fails_and_is_never_applied(last_sector, cause):
     assert read("target.img") == DIRT * 5 * MIB
 
 
-@pytest.mark.parametrize("harm, cause", [
-    (lambda: flip("disk.img", 1024 + 70), "primary GPT has a wrong entry array CRC"),
-    (lambda: flip("disk.img", -512 + 30), "backup GPT has a wrong header CRC"),
-    (lambda: write("disk.img", 4 * MIB, read(small_disk("other.img"), 4 * MIB)), "differs"),
-])
+@pytest.mark.parametrize(
+    "harm, cause",
+    [
+        (lambda: flip("disk.img", 1024 + 70), "primary GPT has a wrong entry array CRC"),
+        (lambda: flip("disk.img", -512 + 30), "backup GPT has a wrong header CRC"),
+        (lambda: write("disk.img", 4 * MIB, read(small_disk("other.img"), 4 * MIB)), "differs"),
+    ],
+)
 def test_one_bad_gpt_copy_fails_verify_and_is_rebuilt_by_apply(harm, cause):
     small_disk()
     harm()

@@ -5,8 +5,21 @@ import random
 import pytest
 
 from support.command import ffutool, ffutool_json, ffutool_piped
-from support.disks import (BLOCK, DIRT, MIB, Part, assert_same_partitions, assert_sound_gpt, blank,
-                           dirty, make_disk, noise, partitions, read, write)
+from support.disks import (
+    BLOCK,
+    DIRT,
+    MIB,
+    Part,
+    assert_same_partitions,
+    assert_sound_gpt,
+    blank,
+    dirty,
+    make_disk,
+    noise,
+    partitions,
+    read,
+    write,
+)
 
 
 def random_parts(rng, label, sector, size):
@@ -16,8 +29,10 @@ def random_parts(rng, label, sector, size):
     cuts = sorted(rng.sample(range(start, end, 4), 2 * count))
     cuts[0] = rng.choice([cuts[0], start])
     cuts[-1] = rng.choice([cuts[-1], end])
-    return [Part(a * sector, (b - a) * sector, "Basic data partition")
-            for a, b in zip(cuts[::2], cuts[1::2])]
+    return [
+        Part(a * sector, (b - a) * sector, "Basic data partition")
+        for a, b in zip(cuts[::2], cuts[1::2])
+    ]
 
 
 def random_disk(rng):
@@ -34,7 +49,9 @@ def random_disk(rng):
     for part in parts:  # zeros and repeats
         length = rng.randrange(part.size)
         filler = rng.choice([b"\0", b"repeats!"])
-        write("disk.img", part.offset + rng.randrange(part.size - length), (filler * length)[:length])
+        write(
+            "disk.img", part.offset + rng.randrange(part.size - length), (filler * length)[:length]
+        )
     return label, sector
 
 
@@ -100,8 +117,13 @@ def test_a_file_of_no_whole_sectors_is_filled_up():
 
 @pytest.mark.parametrize("piped", [False, True])
 def test_logical_partitions(piped, reference):
-    parts = [Part(MIB, MIB, extra=", bootable"), Part(2 * MIB, 9 * MIB, type="5"),
-             Part(3 * MIB, MIB), Part(5 * MIB + 512, MIB), Part(9 * MIB, 2 * MIB, type="83")]
+    parts = [
+        Part(MIB, MIB, extra=", bootable"),
+        Part(2 * MIB, 9 * MIB, type="5"),
+        Part(3 * MIB, MIB),
+        Part(5 * MIB + 512, MIB),
+        Part(9 * MIB, 2 * MIB, type="83"),
+    ]
     make_disk("disk.img", 16 * MIB, parts, "dos")
     result = ffutool("capture", "disk.img", "-o", "x.ffu", "--json")
     store = json.loads(result.stdout)["stores"][0]

@@ -7,7 +7,18 @@ from pathlib import Path
 import pytest
 
 from support.command import FFUTOOL, ffutool, ffutool_json, ffutool_piped, run
-from support.disks import BLOCK, DIRT, MIB, digest, dirty, flip, has_gpt_header, read, small_disk, write
+from support.disks import (
+    BLOCK,
+    DIRT,
+    MIB,
+    digest,
+    dirty,
+    flip,
+    has_gpt_header,
+    read,
+    small_disk,
+    write,
+)
 from support.forge import Opened
 from support.shim import with_fault
 
@@ -22,12 +33,32 @@ def pki(tmp_path_factory):
     def issue(name, issuer, extensions, kind="ec"):
         key = ["rsa:2048"] if kind == "rsa" else ["ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
         by = ["-CA", f"{issuer}.pem", "-CAkey", f"{issuer}.key"] if issuer else []
-        run("openssl", "req", "-x509", "-config", "/dev/null", "-newkey", *key, "-noenc", "-days", 30,
-            "-subj", f"/CN={name}", "-keyout", f"{name}.key", "-out", f"{name}.pem", *by,
-            *(word for extension in extensions for word in ("-addext", extension)), cwd=folder)
+        run(
+            "openssl",
+            "req",
+            "-x509",
+            "-config",
+            "/dev/null",
+            "-newkey",
+            *key,
+            "-noenc",
+            "-days",
+            30,
+            "-subj",
+            f"/CN={name}",
+            "-keyout",
+            f"{name}.key",
+            "-out",
+            f"{name}.pem",
+            *by,
+            *(word for extension in extensions for word in ("-addext", extension)),
+            cwd=folder,
+        )
 
     issue("root", None, CA), issue("stranger", None, CA), issue("line", "root", CA)
-    issue("rsa", "line", SIGNER, "rsa"), issue("ec", "line", SIGNER), issue("impostor", "ec", SIGNER)
+    issue("rsa", "line", SIGNER, "rsa"), issue("ec", "line", SIGNER), issue(
+        "impostor", "ec", SIGNER
+    )
     issue("server", "line", ["extendedKeyUsage=serverAuth"])
     for name in "rsa", "ec", "server", "impostor":
         chain = [name, "line"] + ["ec"] * (name == "impostor")
@@ -48,10 +79,12 @@ def signed(image, pki):
 def assert_never_applied(image, pki, cause):
     trust = "--trust", pki / "root.pem"
     dirty("target.img", 5 * MIB)
-    for result in (ffutool("verify", image, *trust, code=1),
-                   ffutool("compare", image, "target.img", *trust, code=1),
-                   ffutool("apply", image, "target.img", "--yes", *trust, code=1),
-                   ffutool_piped(image, "apply", "-", "target.img", "--yes", *trust, code=1)):
+    for result in (
+        ffutool("verify", image, *trust, code=1),
+        ffutool("compare", image, "target.img", *trust, code=1),
+        ffutool("apply", image, "target.img", "--yes", *trust, code=1),
+        ffutool_piped(image, "apply", "-", "target.img", "--yes", *trust, code=1),
+    ):
         assert cause in result.stderr and "trusted:" not in result.stdout
     assert read("target.img") == DIRT * 5 * MIB
 
@@ -70,8 +103,20 @@ def test_osslsigncode_verifies_ours(pki, kind, reference):
 def test_we_verify_osslsigncodes(image, pki, kind):
     before = ffutool_json("info", image)["id"]
     ffutool("catalog", "export", image, "-o", "x.cat")
-    run("osslsigncode", "sign", "-certs", pki / f"{kind}.chain", "-key", pki / f"{kind}.key", "-h",
-        "sha256", "-in", "x.cat", "-out", "signed.cat")
+    run(
+        "osslsigncode",
+        "sign",
+        "-certs",
+        pki / f"{kind}.chain",
+        "-key",
+        pki / f"{kind}.key",
+        "-h",
+        "sha256",
+        "-in",
+        "x.cat",
+        "-out",
+        "signed.cat",
+    )
     ffutool("catalog", "import", image, "signed.cat")
     info = ffutool_json("verify", image, "--trust", pki / "root.pem")
     assert (info["signer"], info["trusted"], info["id"]) == (f"CN={kind}", True, before)
@@ -86,7 +131,9 @@ def test_the_outside_vector_is_trusted_by_its_signer_alone(vectors, pki):
     ffutool("verify", image, "--trust", pki / "root.pem", code=1)
 
 
-@pytest.mark.parametrize("anchor, code", [("root", 0), ("line", 0), ("rsa", 0), ("ec", 1), ("stranger", 1)])
+@pytest.mark.parametrize(
+    "anchor, code", [("root", 0), ("line", 0), ("rsa", 0), ("ec", 1), ("stranger", 1)]
+)
 def test_trust_takes_a_ca_or_the_very_certificate(signed, pki, anchor, code):
     ffutool("verify", signed, "--trust", pki / f"{anchor}.pem", code=code)
 
@@ -99,13 +146,17 @@ def test_matching_hashes_never_pass_for_trust(image, signed):
 
 
 def test_expiry(signed, pki):
-    result = ffutool("verify", signed, "--trust", pki / "root.pem", "--trust-at", "2099-01-01", code=1)
+    result = ffutool(
+        "verify", signed, "--trust", pki / "root.pem", "--trust-at", "2099-01-01", code=1
+    )
     assert "expired" in result.stderr and "--trust-at" in result.stderr
     for date in "31.12.2024", "2024-02-30":
         ffutool("verify", signed, "--trust", pki / "root.pem", "--trust-at", date, code=2)
 
 
-@pytest.mark.parametrize("name, cause", [("server", "not for code signing"), ("impostor", "no chain")])
+@pytest.mark.parametrize(
+    "name, cause", [("server", "not for code signing"), ("impostor", "no chain")]
+)
 def test_a_certificate_that_may_not_sign(image, pki, name, cause):
     ffutool("sign", image, *keys(pki, name))
     assert_never_applied(image, pki, cause)
@@ -143,8 +194,18 @@ def test_a_true_signature_that_covers_no_hash_table(image, pki):
     opened = Opened.load(image)
     indirect_data = bytes.fromhex("2b060104018237020104")
     Path("x.cat").write_bytes(opened.catalog.replace(indirect_data, indirect_data[:-1] + b"\x7f"))
-    run("osslsigncode", "sign", "-certs", pki / "rsa.chain", "-key", pki / "rsa.key", "-in", "x.cat",
-        "-out", "signed.cat")
+    run(
+        "osslsigncode",
+        "sign",
+        "-certs",
+        pki / "rsa.chain",
+        "-key",
+        pki / "rsa.key",
+        "-in",
+        "x.cat",
+        "-out",
+        "signed.cat",
+    )
     assert "names no hash table" in ffutool("catalog", "import", image, "signed.cat", code=1).stderr
     opened.catalog = read("signed.cat")
     assert_never_applied(opened.save("x.ffu"), pki, "does not cover")
@@ -183,7 +244,12 @@ def test_signing_in_place_is_atomic(signed, pki, fault):
     before, failures = read(signed), 0
     for at in range(1, 8):
         signed.write_bytes(before)
-        failures += ffutool("sign", signed, *keys(pki, "ec"), code=None, env=with_fault(".", fault, at)).returncode != 0
+        failures += (
+            ffutool(
+                "sign", signed, *keys(pki, "ec"), code=None, env=with_fault(".", fault, at)
+            ).returncode
+            != 0
+        )
         assert read(signed) == before or ffutool_json("verify", signed)["signer"] == "CN=ec"
     assert failures >= 3
 
@@ -205,7 +271,19 @@ def test_key_forms(image, pki, form):
     if form == "der":
         run("openssl", "pkey", "-in", key, "-outform", "der", "-out", "key")
     elif form == "pkcs12":
-        run("openssl", "pkcs12", "-export", "-inkey", key, "-in", chain, "-passout", secret, "-out", "key")
+        run(
+            "openssl",
+            "pkcs12",
+            "-export",
+            "-inkey",
+            key,
+            "-in",
+            chain,
+            "-passout",
+            secret,
+            "-out",
+            "key",
+        )
         flags = flags[:2]
     elif form == "encrypted pem":
         run("openssl", "pkey", "-in", key, "-aes256", "-passout", secret, "-out", "key")
@@ -218,7 +296,17 @@ def test_key_forms(image, pki, form):
 
 
 def test_passphrases(image, pki):
-    run("openssl", "pkey", "-in", pki / "ec.key", "-aes256", "-passout", "pass:open sesame", "-out", "key")
+    run(
+        "openssl",
+        "pkey",
+        "-in",
+        pki / "ec.key",
+        "-aes256",
+        "-passout",
+        "pass:open sesame",
+        "-out",
+        "key",
+    )
     sign = "sign", image, "--key", "key", "--cert", pki / "ec.chain"
     assert "FFUTOOL_PASSPHRASE" in ffutool(*sign, code=2).stderr
     assert "wrong" in ffutool(*sign, code=1, env=os.environ | {"FFUTOOL_PASSPHRASE": "x"}).stderr
@@ -236,3 +324,11 @@ def test_passphrases(image, pki):
 def test_a_certificate_for_another_key(image, pki):
     result = ffutool("sign", image, "--key", pki / "ec.key", "--cert", pki / "rsa.chain", code=1)
     assert "no certificate for this key" in result.stderr
+
+
+def test_the_output_never_replaces_the_key(image, pki):
+    Path("key").write_bytes(read(pki / "ec.key"))
+    ffutool(
+        "sign", image, "--key", "key", "--cert", pki / "ec.chain", "-o", "key", "--force", code=3
+    )
+    assert read("key") == read(pki / "ec.key")

@@ -4,8 +4,19 @@ from pathlib import Path
 import pytest
 
 from support.command import ffutool, ffutool_json
-from support.disks import (DIRT, GIB, MIB, Part, assert_same_partitions, blank, dirty, make_disk, noise,
-                           read, write)
+from support.disks import (
+    DIRT,
+    GIB,
+    MIB,
+    Part,
+    assert_same_partitions,
+    blank,
+    dirty,
+    make_disk,
+    noise,
+    read,
+    write,
+)
 
 
 def parts_of(stem):
@@ -15,7 +26,9 @@ def parts_of(stem):
 
 def split(stem="x", seed=0, compress="none"):
     make_disk("disk.img", 8 * MIB, [Part(MIB, 6 * MIB)], seed=seed)
-    ffutool("capture", "disk.img", "-o", f"{stem}.sfu", "--split-size", "1500K", "--compress", compress)
+    ffutool(
+        "capture", "disk.img", "-o", f"{stem}.sfu", "--split-size", "1500K", "--compress", compress
+    )
     return parts_of(stem)
 
 
@@ -45,13 +58,21 @@ def swap():
     os.rename("x3.sfu", "aside"), os.rename("x4.sfu", "x3.sfu"), os.rename("aside", "x4.sfu")
 
 
-@pytest.mark.parametrize("harm", [
-    lambda: os.remove("x3.sfu"), swap, lambda: os.rename(split("y", seed=1)[2], "x3.sfu"),
-    lambda: os.truncate("x3.sfu", MIB)])
+@pytest.mark.parametrize(
+    "harm",
+    [
+        lambda: os.remove("x3.sfu"),
+        swap,
+        lambda: os.rename(split("y", seed=1)[2], "x3.sfu"),
+        lambda: os.truncate("x3.sfu", MIB),
+    ],
+)
 def test_a_wrong_part_is_named_before_anything_is_written(harm):
     split()
     harm()
-    result = ffutool("apply", "x.sfu", dirty("target.img", 8 * MIB), "--yes", "--no-precheck", code=1)
+    result = ffutool(
+        "apply", "x.sfu", dirty("target.img", 8 * MIB), "--yes", "--no-precheck", code=1
+    )
     assert "x3.sfu" in result.stderr and read("target.img") == DIRT * 8 * MIB
 
 
@@ -64,7 +85,12 @@ def test_parts_left_from_a_longer_image_are_ignored():
 def test_mistakes_get_advice():
     split()
     assert "first part" in ffutool("info", "x2.sfu", code=1).stderr
-    assert ".sfu" in ffutool("capture", "disk.img", "-o", "y.ffu", "--split-size", "2M", code=2).stderr
+    assert (
+        ".sfu" in ffutool("capture", "disk.img", "-o", "y.ffu", "--split-size", "2M", code=2).stderr
+    )
     os.remove("x.sfu")
-    assert "x2.sfu" in ffutool("capture", "disk.img", "-o", "x.sfu", "--split-size", "2M", code=3).stderr
+    assert (
+        "x2.sfu"
+        in ffutool("capture", "disk.img", "-o", "x.sfu", "--split-size", "2M", code=3).stderr
+    )
     assert not Path("x.sfu").exists()

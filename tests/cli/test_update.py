@@ -6,9 +6,27 @@ import shutil
 import pytest
 
 from support.command import ffutool, ffutool_json, ffutool_piped, run
-from support.disks import (BLOCK, DIRT, MIB, SMALL_PARTS, Part, assert_same_partitions, assert_sound_gpt,
-                           blank, digest, dirty, flip, has_gpt_header, make_disk, noise, partitions, read,
-                           small_disk, table, write)
+from support.disks import (
+    BLOCK,
+    DIRT,
+    MIB,
+    SMALL_PARTS,
+    Part,
+    assert_same_partitions,
+    assert_sound_gpt,
+    blank,
+    digest,
+    dirty,
+    flip,
+    has_gpt_header,
+    make_disk,
+    noise,
+    partitions,
+    read,
+    small_disk,
+    table,
+    write,
+)
 from support.shim import FLUSH, read_log, with_fault
 
 
@@ -32,14 +50,17 @@ def test_an_update_holds_only_the_changed_block_and_the_tables(update, base, new
     ffutool("compare", "new.ffu", "target.img")
 
 
-@pytest.mark.parametrize("other", [
-    lambda: ffutool("apply", "update.ffu", "target.img", "--yes"),
-    lambda: small_disk("target.img"),
-    lambda: dirty("target.img", 7 * MIB),
-    lambda: flip("target.img", 2 * MIB + BLOCK + 80),
-    lambda: flip("target.img", 3 * MIB + 1),
-    lambda: run("sgdisk", "-d", 1, "target.img"),
-])
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda: ffutool("apply", "update.ffu", "target.img", "--yes"),
+        lambda: small_disk("target.img"),
+        lambda: dirty("target.img", 7 * MIB),
+        lambda: flip("target.img", 2 * MIB + BLOCK + 80),
+        lambda: flip("target.img", 3 * MIB + 1),
+        lambda: run("sgdisk", "-d", 1, "target.img"),
+    ],
+)
 def test_any_other_disk_is_refused_untouched(update, other):
     other()
     before = digest("target.img")
@@ -53,7 +74,14 @@ def test_an_update_needs_its_base(update):
 
 
 def test_an_interrupted_update_leaves_no_table_and_the_full_image_recovers(update):
-    ffutool("apply", "update.ffu", "target.img", "--yes", code=-9, env=with_fault("target.img", "sigkill", 5))
+    ffutool(
+        "apply",
+        "update.ffu",
+        "target.img",
+        "--yes",
+        code=-9,
+        env=with_fault("target.img", "sigkill", 5),
+    )
     assert not has_gpt_header("target.img")
     ffutool("apply", "update.ffu", "target.img", "--yes", code=3)
     ffutool("capture", "new.img", "-o", "new.ffu")
@@ -89,8 +117,14 @@ def test_skip_same_writes_at_most_twice_a_scattered_change():
     for index in rng.sample(range(size // 4096), size // 4096 // 100):
         write("disk.img", MIB + index * 4096, rng.choice([noise(4096, index), bytes(4096)]))
     ffutool("capture", "disk.img", "-o", "new.ffu")
-    result = ffutool_json("apply", "new.ffu", "target.img", "--yes", "--skip-same",
-                          env=with_fault("target.img", FAULT_LOG="log"))
+    result = ffutool_json(
+        "apply",
+        "new.ffu",
+        "target.img",
+        "--yes",
+        "--skip-same",
+        env=with_fault("target.img", FAULT_LOG="log"),
+    )
     written = sum(len(call.data) for call in read_log("log") if call.kind != FLUSH)
     assert size // 100 <= written == result["targets"][0]["written_bytes"] <= size // 50
     assert read("target.img") == read("disk.img")
@@ -98,7 +132,14 @@ def test_skip_same_writes_at_most_twice_a_scattered_change():
 
 @pytest.mark.parametrize("fault", ["", "nofallocate"])
 def test_erase(image, fault):
-    ffutool("apply", image, dirty("target.img", 5 * MIB), "--yes", "--erase", env=with_fault("target.img", fault))
+    ffutool(
+        "apply",
+        image,
+        dirty("target.img", 5 * MIB),
+        "--yes",
+        "--erase",
+        env=with_fault("target.img", fault),
+    )
     assert read("target.img") == read("disk.img")
 
 
@@ -106,10 +147,16 @@ def test_growing_an_unknown_file_system_says_that_only_the_partition_grew(image)
     result = ffutool("apply", image, dirty("target.img", 20 * MIB), "--yes", "--grow")
     assert "but its file system has not" in result.stdout
     assert_sound_gpt("target.img")
-    assert partitions("target.img") == [Part(MIB, MIB // 2), Part(2 * MIB, 17 * MIB), Part(19 * MIB, MIB // 2)]
+    assert partitions("target.img") == [
+        Part(MIB, MIB // 2),
+        Part(2 * MIB, 17 * MIB),
+        Part(19 * MIB, MIB // 2),
+    ]
     for old, new in zip(SMALL_PARTS, partitions("target.img")):
         assert read("target.img", new.offset, old.size) == read("disk.img", old.offset, old.size)
-    assert [p["uuid"] for p in table("target.img")["partitions"]] == [p["uuid"] for p in table("disk.img")["partitions"]]
+    assert [p["uuid"] for p in table("target.img")["partitions"]] == [
+        p["uuid"] for p in table("disk.img")["partitions"]
+    ]
     assert "holds the image (" in ffutool("compare", image, "target.img").stdout
 
 
@@ -118,7 +165,10 @@ def test_growing_keeps_a_hybrid_mbr_in_step():
     ffutool("capture", "disk.img", "-o", "x.ffu")
     ffutool("apply", "x.ffu", dirty("target.img", 20 * MIB), "--yes", "--grow=main")
     slots = run("sfdisk", "--label-nested", "dos", "--json", "target.img").stdout
-    found = [Part(p["start"] * 512, p["size"] * 512) for p in json.loads(slots)["partitiontable"]["partitions"]]
+    found = [
+        Part(p["start"] * 512, p["size"] * 512)
+        for p in json.loads(slots)["partitiontable"]["partitions"]
+    ]
     assert found[1:] == partitions("target.img")[1:]
 
 

@@ -12,8 +12,20 @@ import pytest
 
 from support.command import FFUTOOL, ffutool, ffutool_json, run
 from support.devices import loop
-from support.disks import (DIRT, MIB, Part, assert_same_partitions, assert_sound_gpt, blank, dirty, flip,
-                           has_gpt_header, make_disk, partitions, read)
+from support.disks import (
+    DIRT,
+    MIB,
+    Part,
+    assert_same_partitions,
+    assert_sound_gpt,
+    blank,
+    dirty,
+    flip,
+    has_gpt_header,
+    make_disk,
+    partitions,
+    read,
+)
 from support.shim import with_fault
 
 pytestmark = pytest.mark.usefixtures("root")
@@ -22,7 +34,9 @@ pytestmark = pytest.mark.usefixtures("root")
 @contextlib.contextmanager
 def loops(*sizes):
     with contextlib.ExitStack() as stack:
-        yield [stack.enter_context(loop(dirty(f"target{i}.img", size))) for i, size in enumerate(sizes)]
+        yield [
+            stack.enter_context(loop(dirty(f"target{i}.img", size))) for i, size in enumerate(sizes)
+        ]
 
 
 def records():
@@ -42,15 +56,22 @@ def large_image():
 
 def test_each_target_gets_its_own_fit_progress_and_record(image):
     with loops(4 * MIB, 5 * MIB, 9 * MIB + 512) as devices:
-        result = ffutool("apply", image, *devices, "--yes", "--report", "report.jsonl", "--progress=json")
+        result = ffutool(
+            "apply", image, *devices, "--yes", "--report", "report.jsonl", "--progress=json"
+        )
         ffutool("compare", image, *devices)
     for index in range(3):
         assert_flashed(f"target{index}.img")
     assert {json.loads(line)["target"] for line in result.stderr.splitlines()} == {None, *devices}
     assert [(r["device"], r["result"]) for r in records()] == [(device, "ok") for device in devices]
     record = records()[0]
-    assert record["image_id"] == ffutool_json("info", image)["id"] and record["written_bytes"] > 2 * MIB
-    assert record["checks"] == ["precheck", "hashes", "read-back"] and "target0.img" in record["model"]
+    assert (
+        record["image_id"] == ffutool_json("info", image)["id"]
+        and record["written_bytes"] > 2 * MIB
+    )
+    assert (
+        record["checks"] == ["precheck", "hashes", "read-back"] and "target0.img" in record["model"]
+    )
     assert {"time", "signer", "serial", "seconds"} <= record.keys()
 
 
@@ -58,10 +79,22 @@ def test_each_target_gets_its_own_fit_progress_and_record(image):
 def test_one_that_fails_or_stalls_is_dropped_and_the_rest_finish(large_image, fault, code):
     with loops(42 * MIB, 42 * MIB) as devices:
         targets = devices[0], dirty("bad.img", 42 * MIB), devices[1]
-        result = ffutool("apply", large_image, *targets, "--yes", "--report", "report.jsonl",
-                         "--stall-timeout", 5, env=with_fault("bad.img", fault, 8), code=code)
+        result = ffutool(
+            "apply",
+            large_image,
+            *targets,
+            "--yes",
+            "--report",
+            "report.jsonl",
+            "--stall-timeout",
+            5,
+            env=with_fault("bad.img", fault, 8),
+            code=code,
+        )
     assert [r["result"] for r in records()] == ["ok", "failed", "ok"]
-    assert "1 of 3 targets failed" in result.stderr and ("stalled" in result.stderr) == (fault == "hang")
+    assert "1 of 3 targets failed" in result.stderr and ("stalled" in result.stderr) == (
+        fault == "hang"
+    )
     assert not has_gpt_header("bad.img")
     assert_flashed("target0.img"), assert_flashed("target1.img")
 
@@ -104,7 +137,9 @@ def test_32_targets_in_bounded_memory(large_image):
 
 def test_curl_from_a_local_server(large_image):
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=".")
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server, loops(50 * MIB) as devices:
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server, loops(
+        50 * MIB
+    ) as devices:
         threading.Thread(target=server.serve_forever).start()
         fetch = f"curl --noproxy '*' -fsS http://127.0.0.1:{server.server_port}"
         try:
@@ -128,26 +163,63 @@ def bench_network(receivers):
             if index == 0:
                 run("ip", "-n", name, "link", "add", "lan", "type", "bridge", "mcast_snooping", 0)
             else:
-                run("ip", "-n", names[0], "link", "add", f"port{index}", "master", "lan", "up", "type",
-                    "veth", "peer", "lan", "netns", name)
-            run("ip", "-n", name, "address", "add", f"192.0.2.{index + 1}/24", "broadcast", "+", "dev", "lan")
+                run(
+                    "ip",
+                    "-n",
+                    names[0],
+                    "link",
+                    "add",
+                    f"port{index}",
+                    "master",
+                    "lan",
+                    "up",
+                    "type",
+                    "veth",
+                    "peer",
+                    "lan",
+                    "netns",
+                    name,
+                )
+            run(
+                "ip",
+                "-n",
+                name,
+                "address",
+                "add",
+                f"192.0.2.{index + 1}/24",
+                "broadcast",
+                "+",
+                "dev",
+                "lan",
+            )
             run("ip", "-n", name, "link", "set", "lan", "up")
         yield names
 
 
 def test_udpcast_to_four_receivers_of_which_one_is_cut_off(large_image):
-    with bench_network(4) as hosts, loops(*[50 * MIB] * 4) as devices, contextlib.ExitStack() as stack:
+    with bench_network(4) as hosts, loops(
+        *[50 * MIB] * 4
+    ) as devices, contextlib.ExitStack() as stack:
+
         def start(host, script):
             command = ["ip", "netns", "exec", host, "timeout", "120", "sh", "-c", script]
             process = stack.enter_context(subprocess.Popen(command, stdin=subprocess.DEVNULL))
             stack.callback(process.terminate)
             return process
 
-        receivers = [start(host, f"udp-receiver --nokbd --interface lan --receive-timeout 20 2>/dev/null | "
-                                 f"{FFUTOOL} apply - {device} --yes")
-                     for host, device in zip(hosts[1:], devices)]
-        sender = start(hosts[0], "udp-sender --nokbd --interface lan --full-duplex --min-receivers 4 "
-                                 f"--max-bitrate 80m --retries-until-drop 20 --file {large_image} 2>/dev/null")
+        receivers = [
+            start(
+                host,
+                f"udp-receiver --nokbd --interface lan --receive-timeout 20 2>/dev/null | "
+                f"{FFUTOOL} apply - {device} --yes",
+            )
+            for host, device in zip(hosts[1:], devices)
+        ]
+        sender = start(
+            hosts[0],
+            "udp-sender --nokbd --interface lan --full-duplex --min-receivers 4 "
+            f"--max-bitrate 80m --retries-until-drop 20 --file {large_image} 2>/dev/null",
+        )
         while read("target3.img", 10 * MIB, 16) == DIRT * 16:
             assert sender.poll() is None
             time.sleep(0.02)

@@ -9,8 +9,21 @@ import pytest
 
 from support.command import FFUTOOL, ffutool, ffutool_json, ffutool_piped, run
 from support.devices import file_digests, loop, mounted, ntfs
-from support.disks import (DIRT, MIB, Part, assert_sound_gpt, blank, digest, dirty, flip, make_disk,
-                           noise, partitions, read, table)
+from support.disks import (
+    DIRT,
+    MIB,
+    Part,
+    assert_sound_gpt,
+    blank,
+    digest,
+    dirty,
+    flip,
+    make_disk,
+    noise,
+    partitions,
+    read,
+    table,
+)
 from support.golden import DELETED_MARK, make_golden
 
 SIZE = 256 * MIB
@@ -36,7 +49,9 @@ def assert_intact(golden, device):
     found = table(device)
     assert found["id"] == golden.table["id"]
     for key in "uuid", "type", "name", "attrs":
-        assert [p.get(key) for p in found["partitions"]] == [p.get(key) for p in golden.table["partitions"]]
+        assert [p.get(key) for p in found["partitions"]] == [
+            p.get(key) for p in golden.table["partitions"]
+        ]
     _, _, windows, recovery = partitions(device, golden.sector)
     for part in windows, recovery:
         assert part.offset % MIB == 0
@@ -69,8 +84,11 @@ def test_grows_and_moves_recovery_to_the_end(golden, piped):
     size = 400 * MIB + 3 * golden.sector
     with loop(dirty("target.img", size), golden.sector) as device:
         command = device, "--yes", "--grow"
-        result = (ffutool_piped(golden.image, "apply", "-", *command) if piped
-                  else ffutool("apply", golden.image, *command))
+        result = (
+            ffutool_piped(golden.image, "apply", "-", *command)
+            if piped
+            else ffutool("apply", golden.image, *command)
+        )
         assert "its file system with it" in result.stdout
         assert "cannot be compared" in ffutool("compare", golden.image, device).stdout
         windows, recovery = assert_intact(golden, device)
@@ -112,21 +130,39 @@ def test_an_update_changes_the_files_and_nothing_else_is_stored(golden):
 
 
 def hiding(*tools):
-    script = "".join(f"mount --bind /dev/null {os.path.realpath(shutil.which(tool))}; " for tool in tools)
+    script = "".join(
+        f"mount --bind /dev/null {os.path.realpath(shutil.which(tool))}; " for tool in tools
+    )
     return "unshare", "--mount", "sh", "-c", script + 'exec "$@"', "sh"
 
 
 def test_a_missing_resize_tool_is_found_before_the_first_write(golden):
     blank("target.img", 400 * MIB)
-    result = run(*hiding("ntfsresize"), FFUTOOL, "apply", golden.image, "target.img", "--yes", "--grow", code=3)
+    result = run(
+        *hiding("ntfsresize"),
+        FFUTOOL,
+        "apply",
+        golden.image,
+        "target.img",
+        "--yes",
+        "--grow",
+        code=3,
+    )
     assert "ntfs-3g" in result.stderr and os.stat("target.img").st_blocks == 0
 
 
 def test_a_grow_that_fails_says_so_and_leaves_no_table(golden):
     Path("ntfsresize").write_text("#!/bin/sh\necho no room for the bitmap\nexit 1\n")
     os.chmod("ntfsresize", 0o755)
-    result = ffutool("apply", golden.image, blank("target.img", 400 * MIB), "--yes", "--grow", code=4,
-                     env=os.environ | {"PATH": f"{os.getcwd()}:{os.environ['PATH']}"})
+    result = ffutool(
+        "apply",
+        golden.image,
+        blank("target.img", 400 * MIB),
+        "--yes",
+        "--grow",
+        code=4,
+        env=os.environ | {"PATH": f"{os.getcwd()}:{os.environ['PATH']}"},
+    )
     assert "did not grow" in result.stderr and "no room for the bitmap" in result.stderr
     assert read("target.img", golden.sector, 8) != b"EFI PART"
 
@@ -161,7 +197,11 @@ def test_ext4_grows_and_shrinks_in_front_of_fat_and_exfat(root, label):
                 assert read(folder / "data") == noise(5 * MIB)
         with loop("target.img", 512, new_fat) as device:
             run("fsck.fat", "-n", device)
-            assert read(device, 28, 4) == read(device, 6 * 512 + 28, 4) == struct.pack("<I", new_fat.offset // 512)
+            assert (
+                read(device, 28, 4)
+                == read(device, 6 * 512 + 28, 4)
+                == struct.pack("<I", new_fat.offset // 512)
+            )
         with loop("target.img", 512, new_exfat) as device:
             run("fsck.exfat", "-n", device)
             assert read(device, 64, 8) == struct.pack("<Q", new_exfat.offset // 512)

@@ -8,8 +8,21 @@ import pytest
 
 from support.command import FFUTOOL, ffutool, ffutool_json, run
 from support.devices import is_held_exclusively, loop, mounted
-from support.disks import (MIB, Part, assert_same_partitions, assert_sound_gpt, blank, digest, dirty, flip,
-                           noise, partition, read, small_disk, write)
+from support.disks import (
+    MIB,
+    Part,
+    assert_same_partitions,
+    assert_sound_gpt,
+    blank,
+    digest,
+    dirty,
+    flip,
+    noise,
+    partition,
+    read,
+    small_disk,
+    write,
+)
 from support.shim import WRITE, read_log, with_fault
 
 pytestmark = pytest.mark.usefixtures("root")
@@ -90,8 +103,10 @@ def test_a_holder(image, device):
     # Not every kernel has a device mapper, so the holder is staged in a private view of /sys.
     with loop(blank("holder.img", MIB)) as holder:
         holders = f"/sys/class/block/{Path(device).name}p1/holders"
-        script = (f"mount -t tmpfs none {holders} && ln -s /sys/class/block/{Path(holder).name} {holders}"
-                  ' && exec "$@"')
+        script = (
+            f"mount -t tmpfs none {holders} && ln -s /sys/class/block/{Path(holder).name} {holders}"
+            ' && exec "$@"'
+        )
         message = refusal(image, device, "unshare", "--mount", "sh", "-c", script, "sh")
         assert f"{device}p1 is held by {holder}" in message
 
@@ -139,8 +154,12 @@ def test_the_same_target_twice(image, device, alias):
 def test_it_is_held_from_the_checks_to_the_end(image, device):
     command = [FFUTOOL, "apply", image, device, "--yes", "--progress=json"]
     held = {}
-    with subprocess.Popen(command, env=with_fault(device, "slow", 4 * MIB), stderr=subprocess.PIPE,
-                          stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        command,
+        env=with_fault(device, "slow", 4 * MIB),
+        stderr=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+    ) as process:
         assert b'"check"' in process.stderr.readline()
         held["check"] = is_held_exclusively(device)
         assert any(b'"write"' in line for line in process.stderr)
@@ -174,7 +193,9 @@ def test_a_lost_write_under_a_warm_page_cache_fails_the_read_back(image, device)
     with open(device, "rb"):
         read(device)
         write("target.img", 0, bytes(4 * MIB))
-        result = ffutool("apply", image, device, "--yes", code=1, env=with_fault(device, "drop", data_write))
+        result = ffutool(
+            "apply", image, device, "--yes", code=1, env=with_fault(device, "drop", data_write)
+        )
     assert "read-back differs" in result.stderr
 
 
@@ -188,16 +209,35 @@ def test_list_describes_a_disk():
     with loop(blank("target.img", 8 * MIB), 4096) as device:
         disk = listed(device)
         assert (disk["size_bytes"], disk["sector_size"]) == (8 * MIB, 4096)
-        assert any(line.split()[:4] == [device, "8.00", "MiB", "4096"] and line.endswith("free")
-                   for line in ffutool("list").stdout.splitlines())
+        assert any(
+            line.split()[:4] == [device, "8.00", "MiB", "4096"] and line.endswith("free")
+            for line in ffutool("list").stdout.splitlines()
+        )
 
 
 @pytest.mark.parametrize("product, code", [("Z1", 0), ("Z2", 3)])
 def test_platform_id_auto_asks_smbios(product, code):
     ffutool("capture", small_disk(), "-o", "x.ffu", "--platform-id", "Contoso Inc..Tab.Z1")
     Path("class/dmi/id").mkdir(parents=True)
-    for name, value in {"sys_vendor": "Contoso Inc.", "product_family": "Tab", "product_name": product,
-                        "product_version": "1.0"}.items():
+    for name, value in {
+        "sys_vendor": "Contoso Inc.",
+        "product_family": "Tab",
+        "product_name": product,
+        "product_version": "1.0",
+    }.items():
         Path("class/dmi/id", name).write_text(value + "\n")
-    run("unshare", "--mount", "sh", "-c", 'mount --bind class /sys/class && exec "$@"', "sh",
-        FFUTOOL, "apply", "x.ffu", "new.img", "--platform-id", "auto", code=code)
+    run(
+        "unshare",
+        "--mount",
+        "sh",
+        "-c",
+        'mount --bind class /sys/class && exec "$@"',
+        "sh",
+        FFUTOOL,
+        "apply",
+        "x.ffu",
+        "new.img",
+        "--platform-id",
+        "auto",
+        code=code,
+    )

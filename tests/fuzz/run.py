@@ -22,9 +22,19 @@ def prepare_corpus(build: Path, name: str) -> Path:
 
 def fuzz(build: Path, name: str, seconds: str) -> bool:
     result = subprocess.run(
-        [build / "bin" / f"fuzz_{name}", f"-max_total_time={seconds}", "-seed=1", "-timeout=25",
-         "-malloc_limit_mb=8192", f"-artifact_prefix={build}/{name}-", prepare_corpus(build, name)],
-        capture_output=True, text=True, errors="replace")
+        [
+            build / "bin" / f"fuzz_{name}",
+            f"-max_total_time={seconds}",
+            "-seed=1",
+            "-timeout=25",
+            "-malloc_limit_mb=8192",
+            f"-artifact_prefix={build}/{name}-",
+            prepare_corpus(build, name),
+        ],
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
     lines = result.stderr.splitlines()
     print(f"fuzz_{name}:", "\n".join(lines[-60:] if result.returncode else lines[-1:]), flush=True)
     return result.returncode == 0
@@ -32,7 +42,9 @@ def fuzz(build: Path, name: str, seconds: str) -> bool:
 
 def main() -> int:
     build, seconds, *names = sys.argv[1:]
-    names = names or sorted(path.stem[len("fuzz_"):] for path in Path(__file__).parent.glob("fuzz_*.c"))
+    names = names or sorted(
+        path.stem[len("fuzz_") :] for path in Path(__file__).parent.glob("fuzz_*.c")
+    )
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         passed = list(pool.map(lambda name: fuzz(Path(build).resolve(), name, seconds), names))
     print(f"fuzz: {sum(passed)} passed, {passed.count(False)} failed")

@@ -10,7 +10,19 @@ def make(folder: Path) -> None:
         image, key = Path(scratch, "x.ffu"), Path(scratch, "key.pem")
         ffutool("capture", small_disk(Path(scratch, "disk.img")), "-o", image)
         ffutool("catalog", "export", image, "-o", folder / "unsigned")
-        run("openssl", "req", "-x509", "-newkey", "rsa:2048", "-noenc", "-subj", "/CN=seed", "-keyout",
-            key, "-out", f"{key}.crt")
+        run(
+            "openssl",
+            "req",
+            "-x509",
+            "-newkey",
+            "rsa:2048",
+            "-noenc",
+            "-subj",
+            "/CN=seed",
+            "-keyout",
+            key,
+            "-out",
+            f"{key}.crt",
+        )
         ffutool("sign", image, "--key", key, "--cert", f"{key}.crt")
         ffutool("catalog", "export", image, "-o", folder / "signed")

@@ -12,15 +12,20 @@ def small_images(folder: Path) -> list[Path]:
     images = []
     for disk in small_tables(folder):
         data = read(disk)
-        blocks = {index: data[index * 4 * KIB:][:4 * KIB] for index in range(24)}
-        writes = [Write(block, [(BEGIN, index) if index < 19 else (END, 23 - index)])
-                  for index, block in blocks.items() if any(block)]
+        blocks = {index: data[index * 4 * KIB :][: 4 * KIB] for index in range(24)}
+        writes = [
+            Write(block, [(BEGIN, index) if index < 19 else (END, 23 - index)])
+            for index, block in blocks.items()
+            if any(block)
+        ]
         writes.append(Write(b"data" * 2 * KIB, [(BEGIN, 8), (BEGIN, 14)]))
         sector = int(disk.name.split("-")[1])
         images.append(Forged(writes, len(data), 4 * KIB, KIB, sector).save(f"{disk}.ffu"))
         for compress in "none", "xpress":
             images.append(Path(f"{disk}-{compress}.ffu"))
-            ffutool("capture", f"{disk}.ffu", "-o", images[-1], "--compress", compress, "--name", "é")
+            ffutool(
+                "capture", f"{disk}.ffu", "-o", images[-1], "--compress", compress, "--name", "é"
+            )
     images.append(folder / "stores.ffu")
     ffutool("capture", images[0], images[-2], "-o", images[-1])
     return images

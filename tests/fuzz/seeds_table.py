@@ -9,7 +9,11 @@ def small_tables(folder: Path) -> list[Path]:
     for label, sector in ("gpt", 512), ("gpt", 4096), ("dos", 512):
         parts = [Part(32 * KIB, 8 * KIB, "one"), Part(48 * KIB, 16 * KIB, "two")]
         if label == "dos":
-            parts[1:] = [Part(48 * KIB, 40 * KIB, type="5"), Part(52 * KIB, KIB), Part(64 * KIB, KIB)]
+            parts[1:] = [
+                Part(48 * KIB, 40 * KIB, type="5"),
+                Part(52 * KIB, KIB),
+                Part(64 * KIB, KIB),
+            ]
         disks.append(blank(folder / f"{label}-{sector}", 96 * KIB))
         partition(disks[-1], parts, label, sector)
     return disks

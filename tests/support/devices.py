@@ -15,8 +15,9 @@ from support.disks import File, Part
 @contextlib.contextmanager
 def loop(path: File, sector: int = 512, part: Part | None = None, *options: str) -> Iterator[str]:
     window = ["--offset", part.offset, "--sizelimit", part.size] if part else []
-    device = run("losetup", "--find", "--show", "--sector-size", sector, *window, *options,
-                 path).stdout.strip()
+    device = run(
+        "losetup", "--find", "--show", "--sector-size", sector, *window, *options, path
+    ).stdout.strip()
     try:
         yield device
     finally:
@@ -40,7 +41,9 @@ def ntfs(disk: File, part: Part, sector: int = 512, options: str = "ro") -> Iter
     """Returns only when ntfs-3g has written everything and ended."""
     with loop(disk, sector, part) as device, tempfile.TemporaryDirectory(dir=".") as folder:
         command = ["ntfs-3g", "-o", f"no_detach,{options}", device, folder]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
+        with subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as driver:
             while not os.path.ismount(folder):
                 assert driver.poll() is None, "ntfs-3g refused the volume"
                 time.sleep(0.02)
@@ -51,8 +54,11 @@ def ntfs(disk: File, part: Part, sector: int = 512, options: str = "ro") -> Iter
 
 
 def file_digests(folder: Path) -> dict[Path, str]:
-    return {path.relative_to(folder): hashlib.sha256(path.read_bytes()).hexdigest()
-            for path in folder.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder): hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in folder.rglob("*")
+        if path.is_file()
+    }
 
 
 def is_held_exclusively(device: str) -> bool:

@@ -29,10 +29,12 @@ def golden_layout(path: Path, size: int, sector: int = 512) -> Golden:
     esp = Part(MIB, 100 * MIB // scale, "EFI system partition", EFI_SYSTEM)
     reserved = Part(esp.end, 16 * MIB // scale, "Microsoft reserved partition", RESERVED)
     recovery_size = 64 * MIB // scale**2
-    windows = Part(reserved.end, size - reserved.end - recovery_size - MIB, "Basic data partition",
-                   BASIC_DATA)
-    recovery = Part(windows.end, recovery_size, "Recovery", RECOVERY,
-                    ', attrs="RequiredPartition GUID:63"')
+    windows = Part(
+        reserved.end, size - reserved.end - recovery_size - MIB, "Basic data partition", BASIC_DATA
+    )
+    recovery = Part(
+        windows.end, recovery_size, "Recovery", RECOVERY, ', attrs="RequiredPartition GUID:63"'
+    )
     return Golden(path, sector, esp, reserved, windows, recovery)
 
 
@@ -57,7 +59,7 @@ def write_noise(path: Path, size: int, mark: bytes = b"") -> None:
         for _ in range(size // MIB):
             piece = bytearray(rng.randbytes(MIB))
             for at in range(0, MIB if mark else 0, 4096):
-                piece[at:at + len(mark)] = mark
+                piece[at : at + len(mark)] = mark
             file.write(piece)
         file.flush()
         os.fsync(file.fileno())
@@ -65,15 +67,37 @@ def write_noise(path: Path, size: int, mark: bytes = b"") -> None:
 
 def format_ntfs(golden: Golden, part: Part) -> None:
     with loop(golden.path, golden.sector, part) as device:
-        run("mkntfs", "--quick", "--sector-size", golden.sector, "--partition-start",
-            part.offset // golden.sector, "--heads", 255, "--sectors-per-track", 63, device)
+        run(
+            "mkntfs",
+            "--quick",
+            "--sector-size",
+            golden.sector,
+            "--partition-start",
+            part.offset // golden.sector,
+            "--heads",
+            255,
+            "--sectors-per-track",
+            63,
+            device,
+        )
 
 
 def make_golden(path: Path, size: int, files: int, deleted: int, sector: int = 512) -> Golden:
     golden = golden_layout(blank(path, size), size, sector)
     partition(path, [golden.esp, golden.reserved, golden.windows, golden.recovery], sector=sector)
     with loop(path, sector, golden.esp) as device:
-        run("mkfs.fat", "-F", 32 if sector == 512 else 16, "-S", sector, "-s", 1, "-h", golden.esp.offset // sector, device)
+        run(
+            "mkfs.fat",
+            "-F",
+            32 if sector == 512 else 16,
+            "-S",
+            sector,
+            "-s",
+            1,
+            "-h",
+            golden.esp.offset // sector,
+            device,
+        )
         run("mcopy", "-i", device, "/bin/bash", "::payload.bin")
     format_ntfs(golden, golden.windows)
     with ntfs(path, golden.windows, sector, "big_writes") as volume:
