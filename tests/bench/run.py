@@ -260,9 +260,8 @@ def measure_scale(name: str, disk: str) -> None:
             "/usr/bin/time", "-f", "%e %M", FFUTOOL, verb, *arguments, timeout=3600
         ).stderr.split()[-2:]
         blocks = ffutool_json("info", "x.ffu")["stores"][0]["blocks"]
-        print(
-            f"  {name}, {verb}: {blocks} blocks, {seconds} s, {float(seconds) * GIB / (blocks * BLOCK):.2f} s/GiB"
-        )
+        pace = float(seconds) * GIB / (blocks * BLOCK)
+        print(f"  {name}, {verb}: {blocks} blocks, {seconds} s, {pace:.2f} s/GiB")
         judge(f"{name}, {verb}, peak MiB", int(kib) / 1024, round(64 + blocks * 128 / MIB, 1))
         if verb == "capture" and disk != "golden.img":
             remove(disk)

@@ -36,7 +36,8 @@ def race(entrants: list[Entrant], rounds: int) -> dict[str, float]:
             times[entrant.name].append(time.perf_counter() - start)
     for name, seconds in times.items():
         print(
-            f"  {name}: {statistics.median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})",
+            f"  {name}: {statistics.median(seconds):.2f} s "
+            f"({min(seconds):.2f} to {max(seconds):.2f})",
             flush=True,
         )
     return {name: statistics.median(seconds) for name, seconds in times.items()}

@@ -49,7 +49,7 @@ def test_a_flipped_bit_in_the_last_data_block_is_found_before_the_first_write(im
 
 def test_without_the_precheck_a_damaged_block_is_still_never_written(image):
     flip(image, -2 * BLOCK - 1)
-    bad = read(image)[-2 * BLOCK - 64 : -2 * BLOCK]
+    bad = read(image)[-2 * BLOCK - 64:-2 * BLOCK]
     ffutool("apply", image, dirty("target.img", 5 * MIB), "--yes", "--no-precheck", code=1)
     assert bad not in read("target.img") and not has_gpt_header("target.img")
 
@@ -141,7 +141,7 @@ def test_the_flash_only_table_is_written_in_its_turn():
     end = next(i for i in range(first, len(calls)) if calls[i].kind == FLUSH)
     for call in calls[:start]:
         call.replay(state)
-    assert state[MIB : MIB + MIB // 2] == disk[MIB : MIB + MIB // 2] and state[2 * MIB] == DIRT[0]
+    assert state[MIB:MIB + MIB // 2] == disk[MIB:MIB + MIB // 2] and state[2 * MIB] == DIRT[0]
     for call in calls[start:end]:
         call.replay(state)
     Path("midway.img").write_bytes(state)
@@ -194,7 +194,7 @@ def test_a_backup_gpt_that_would_wrap_into_zeros_is_noticed():
 
 def test_a_pipe_that_is_cut_leaves_no_table(image):
     ffutool("apply", image, dirty("target.img", 5 * MIB), "--yes")
-    Path("cut.ffu").write_bytes(read(image)[: image.stat().st_size * 6 // 10])
+    Path("cut.ffu").write_bytes(read(image)[:image.stat().st_size * 6 // 10])
     result = ffutool_piped("cut.ffu", "apply", "-", "target.img", "--yes", code=1)
     assert "cut short" in result.stderr and not has_gpt_header("target.img")
 

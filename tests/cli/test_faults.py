@@ -50,7 +50,7 @@ class Scene:
         Path("target.img").write_bytes(self.before)
 
     def content(self, disk):
-        return [disk[part.offset : part.end] for part in self.parts]
+        return [disk[part.offset:part.end] for part in self.parts]
 
     def has_table(self, disk):
         if self.label == "dos":
@@ -63,9 +63,9 @@ class Scene:
 
 
 def is_valid_gpt(disk, at):
-    array = int.from_bytes(disk[at + 72 : at + 80], "little") * 512
-    crc = int.from_bytes(disk[at + 88 : at + 92], "little")
-    return disk[at : at + 8] == b"EFI PART" and zlib.crc32(disk[array : array + 16384]) == crc
+    array = int.from_bytes(disk[at + 72:at + 80], "little") * 512
+    crc = int.from_bytes(disk[at + 88:at + 92], "little")
+    return disk[at:at + 8] == b"EFI PART" and zlib.crc32(disk[array:array + 16384]) == crc
 
 
 def apply(piped, **options):

@@ -42,7 +42,7 @@ def play(writes, block, size):
     for entry in writes:
         for method, index in entry.locations:
             at = index * block if method == BEGIN else size - (index + 1) * block
-            disk[at : at + len(entry.data)] = entry.data
+            disk[at:at + len(entry.data)] = entry.data
     return disk
 
 

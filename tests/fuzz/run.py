@@ -43,7 +43,7 @@ def fuzz(build: Path, name: str, seconds: str) -> bool:
 def main() -> int:
     build, seconds, *names = sys.argv[1:]
     names = names or sorted(
-        path.stem[len("fuzz_") :] for path in Path(__file__).parent.glob("fuzz_*.c")
+        path.stem[len("fuzz_"):] for path in Path(__file__).parent.glob("fuzz_*.c")
     )
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         passed = list(pool.map(lambda name: fuzz(Path(build).resolve(), name, seconds), names))

@@ -12,7 +12,7 @@ def small_images(folder: Path) -> list[Path]:
     images = []
     for disk in small_tables(folder):
         data = read(disk)
-        blocks = {index: data[index * 4 * KIB :][: 4 * KIB] for index in range(24)}
+        blocks = {index: data[index * 4 * KIB:][:4 * KIB] for index in range(24)}
         writes = [
             Write(block, [(BEGIN, index) if index < 19 else (END, 23 - index)])
             for index, block in blocks.items()

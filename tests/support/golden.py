@@ -59,7 +59,7 @@ def write_noise(path: Path, size: int, mark: bytes = b"") -> None:
         for _ in range(size // MIB):
             piece = bytearray(rng.randbytes(MIB))
             for at in range(0, MIB if mark else 0, 4096):
-                piece[at : at + len(mark)] = mark
+                piece[at:at + len(mark)] = mark
             file.write(piece)
         file.flush()
         os.fsync(file.fileno())
