@@ -88,14 +88,16 @@ bool feed_blocks(struct fleet *fleet, const struct batch *batch, struct buffer *
 {
     const struct block_map *map = &batch->store->map;
     struct block block = {.buffer = buffer, .size = batch->store->header.block_size};
+    uint64_t present = UINT64_MAX;
     for (size_t i = block_map_find_block(map, batch->first + first); i < map->extents.count; i++) {
         const struct extent *extent = &map->extents.items[map->by_block[i]];
         if (extent->block >= batch->first + end)
             break;
-        const uint8_t *data = batch->data + (extent->block - batch->first) * block.size;
-        if (data != block.data)
-            block.is_zero = all_zero(data, block.size);
-        block.data = data;
+        if (extent->block != present) {
+            present = extent->block;
+            block.data = batch->data + (present - batch->first) * block.size;
+            block.is_zero = all_zero(block.data, block.size);
+        }
         if (!share_extent(fleet, batch->store, &block, extent, error))
             return false;
     }

@@ -34,13 +34,21 @@ bool grow_default_partition(const struct store *store, size_t *index, ffu_error 
                 store->image->input.name);
 }
 
+/* Of several stores that are being written: the main one, or else the first. */
+static const struct store *store_to_grow(const struct fleet *fleet)
+{
+    for (size_t i = 0; i < fleet->count; i++)
+        if (fleet->members[i].store->manifest->is_main)
+            return fleet->members[i].store;
+    return fleet->members[0].store;
+}
+
 bool grow_choose(const struct fleet *fleet, struct member *member, ffu_error *error)
 {
     const struct store *store = member->store;
     const char *wish = fleet->options.grow, *name = fleet->image->input.name;
     bool can_plan = store->table_read || store->table.scheme == GPT_SCHEME_GPT;
-    /* Of several stores, a wish that names no store is for the main one. */
-    if (wish && fleet->one_device && !store->manifest->is_main)
+    if (wish && fleet->one_device && store != store_to_grow(fleet))
         wish = NULL;
     if (store->header.partial_update)
         return !wish || fail(error, FFU_ERR_USAGE, "%s: a partial update cannot grow a disk", name);

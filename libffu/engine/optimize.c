@@ -156,8 +156,8 @@ bool ffu_optimize(ffu_image *image, const char *partition, const char *output,
     write_options_inherit(&options, image);
     struct plan_set plans = {.optimized = true};
     struct shrinking shrinking = {.monitor = options.monitor};
-    bool ok = true;
-    for (uint32_t i = 0; ok && i < image->store_count; i++)
+    bool ok = plan_set_add_store(&plans, &image->stores[0], error);
+    for (uint32_t i = 1; ok && i < image->store_count; i++)
         ok = plan_set_add_store(&plans, &image->stores[i], error);
     if (ok) {
         shrinking.store = &image->stores[plans.main_store];

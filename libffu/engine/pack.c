@@ -66,9 +66,10 @@ static bool trim_at_hole(struct packer *packer, struct item *item, ffu_error *er
     for (size_t i = 0; packer->probed_content != CONTENT_DATA && i < plan->mends.count; i++)
         if (plan->mends.items[i].offset + plan->mends.items[i].length > offset)
             end = min_u64(end, max_u64(offset, plan->mends.items[i].offset));
-    item->all_zero = packer->probed_content != CONTENT_DATA && end - offset >= packer->block_size;
-    uint64_t count = item->all_zero ? (end - offset) / packer->block_size
-                                    : max_u64(divide_up(end - offset, packer->block_size), 1);
+    uint64_t whole = (end - offset) / packer->block_size;
+    item->all_zero = packer->probed_content != CONTENT_DATA && whole > 0;
+    uint64_t count =
+        item->all_zero ? whole : max_u64(divide_up(end - offset, packer->block_size), 1);
     item->run.count = (uint32_t)min_u64(item->run.count, count);
     return true;
 }

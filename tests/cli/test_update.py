@@ -176,3 +176,10 @@ def test_growing_never_moves_a_partition_that_belongs_to_the_device():
     ffutool("capture", small_disk(), "-o", "x.ffu", "--exclude-partition", 3)
     result = ffutool("apply", "x.ffu", dirty("target.img", 20 * MIB), "--yes", "--grow", code=3)
     assert "partition 3" in result.stderr and read("target.img") == DIRT * 20 * MIB
+
+
+def test_growing_several_stores_without_the_main_one_grows_the_first():
+    ffutool("capture", small_disk(), "disk.img", "disk.img", "-o", "x.ffu")
+    stores = [f"--store={n}={blank(f'{n}.img', 20 * MIB)}" for n in (2, 3)]
+    result = ffutool_json("apply", "x.ffu", "--store=1=skip", *stores, "--yes", "--grow")
+    assert [target["grown_partition"] for target in result["targets"]] == [2, None]
