@@ -44,7 +44,7 @@ void security_header_write(const struct security_header *header,
                            uint8_t bytes[SECURITY_HEADER_BYTES])
 {
     put_le32(bytes, SECURITY_HEADER_BYTES);
-    memcpy(bytes + 4, security_magic, MAGIC_BYTES);
+    memcpy(bytes + 4, security_magic, sizeof security_magic);
     put_le32(bytes + 16, header->chunk_size / KIB);
     put_le32(bytes + 20, ALGORITHM_ID_SHA256);
     put_le32(bytes + 24, header->catalog_bytes);
@@ -76,7 +76,7 @@ bool image_header_parse(const uint8_t bytes[IMAGE_HEADER_BYTES], struct image_he
 void image_header_write(const struct image_header *header, uint8_t bytes[IMAGE_HEADER_BYTES])
 {
     put_le32(bytes, IMAGE_HEADER_BYTES);
-    memcpy(bytes + 4, image_magic, MAGIC_BYTES);
+    memcpy(bytes + 4, image_magic, sizeof image_magic);
     put_le32(bytes + 16, header->manifest_bytes);
     put_le32(bytes + 20, header->chunk_size / KIB);
 }
