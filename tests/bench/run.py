@@ -268,11 +268,16 @@ def measure_scale(name: str, disk: str) -> None:
     remove("x.ffu", "x.img")
 
 
+def make_large() -> None:
+    large = make_golden(Path("large.img"), 80 * GIB, 10 * MIB, 0)
+    with ntfs(large.path, large.windows, 512, "big_writes") as volume:
+        write_noise(volume / "more.bin", 20 * GIB)
+
+
 def scale() -> None:
     measure_scale("8 GiB", "golden.img")
-    large = make_golden(Path("large.img"), 80 * GIB, 2 * GIB, 0)
-    with ntfs(large.path, large.windows, 512, "big_writes") as volume:
-        write_noise(volume / "more.bin", 18 * GIB)
+    if not Path("large.img").exists():
+        make_large()
     measure_scale("80 GiB", "large.img")
     make_golden(Path("huge.img"), 4096 * GIB, 10 * MIB, 0)
     measure_scale("4 TiB", "huge.img")

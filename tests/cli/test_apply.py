@@ -173,7 +173,9 @@ def test_a_medium_that_wraps_round_fails_the_read_back():
         code=1,
         env=with_fault("target.img", "wrap", 8 * MIB),
     )
-    assert result["targets"][0]["first_bad_offset"] == BLOCK  # block 0 is written after the wrap
+    wanted, found = read("disk.img"), read("target.img")
+    first_bad = next(at for at in range(34 * 512, 8 * MIB) if wanted[at] != found[at])
+    assert result["targets"][0]["first_bad_offset"] == first_bad
     assert not has_gpt_header("target.img")
 
 

@@ -156,7 +156,7 @@ def test_it_is_held_from_the_checks_to_the_end(image, device):
     held = {}
     with subprocess.Popen(
         command,
-        env=with_fault(device, "slow", 4 * MIB),
+        env=with_fault(device, "slow", MIB),
         stderr=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
     ) as process:
