@@ -73,7 +73,7 @@ def format_ntfs(golden: Golden, part: Part) -> None:
             "--sector-size",
             golden.sector,
             "--partition-start",
-            part.offset // golden.sector,
+            min(part.offset // golden.sector, 0xFFFFFFFF),
             "--heads",
             255,
             "--sectors-per-track",
