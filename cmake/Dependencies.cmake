@@ -47,7 +47,11 @@ optional_library(ELF ffu_dependencies "libelf, for ELF input" libelf)
 optional_library(ARCHIVE ffu_dependencies "libarchive, liblzma and libzstd, for packed files"
                  libarchive liblzma libzstd)
 optional_library(CURL ffu_dependencies "libcurl, for HTTP and HTTPS" "libcurl>=7.66")
-optional_library(FUSE ffutool_dependencies "libfuse3, for mount" fuse3)
+optional_library(FUSE ffu_dependencies "libfuse3, for mount and edit" "fuse3>=3.3")
+if(HAVE_FUSE)
+  use_modules(FUSE ffutool_dependencies)
+  target_compile_definitions(ffutool_dependencies INTERFACE HAVE_FUSE)
+endif()
 
 pkg_check_modules(CORE REQUIRED "libcrypto>=3.0" zlib)
 use_modules(CORE ffu_dependencies)

@@ -13,9 +13,9 @@
 #include <string.h>
 
 static const struct verb *const verbs[] = {
-    &capture_verb,  &apply_verb, &verify_verb,  &compare_verb, &info_verb,    &list_verb,
-    &extract_verb,  &mount_verb, &build_verb,   &sign_verb,    &catalog_verb, &diff_verb,
-    &optimize_verb, &split_verb, &convert_verb, &sb_verb,      NULL,
+    &capture_verb,  &apply_verb, &verify_verb, &compare_verb, &info_verb,    &list_verb,
+    &extract_verb,  &mount_verb, &build_verb,  &sign_verb,    &catalog_verb, &diff_verb,
+    &optimize_verb, &edit_verb,  &split_verb,  &convert_verb, &sb_verb,      NULL,
 };
 
 static void print_overview(FILE *stream)

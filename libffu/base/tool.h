@@ -16,5 +16,8 @@ struct tool_call {
 };
 
 bool tool_run(struct tool_call *call, ffu_error *error);
+/* The same, with the program and its arguments. */
+#define tool_run_words(call, error, ...) \
+    ((call)->child.argv = (const char *const[]){__VA_ARGS__, NULL}, tool_run(call, error))
 
 #endif

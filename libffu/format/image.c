@@ -338,15 +338,25 @@ const ffu_store_info *ffu_store(const ffu_image *image, uint32_t store)
     return store >= 1 && store <= image->store_count ? &image->stores[store - 1].info : NULL;
 }
 
-bool ffu_read(ffu_image *image, uint32_t number, void *data, size_t length, uint64_t offset,
-              ffu_error *error)
+struct store *image_store_holding(ffu_image *image, uint32_t number, size_t length, uint64_t offset,
+                                  ffu_error *error)
 {
     struct store *store = image_store(image, number, error);
     if (!store || !image_require_file(image, error))
+        return NULL;
+    if (fits_within(offset, length, store->disk_size))
+        return store;
+    error_set(error, FFU_ERR_USAGE, "%zu bytes at byte %" PRIu64 " lie past the disk's end", length,
+              offset);
+    return NULL;
+}
+
+bool ffu_read(ffu_image *image, uint32_t number, void *data, size_t length, uint64_t offset,
+              ffu_error *error)
+{
+    struct store *store = image_store_holding(image, number, length, offset, error);
+    if (!store)
         return false;
-    if (!fits_within(offset, length, store->disk_size))
-        return fail(error, FFU_ERR_USAGE, "%zu bytes at byte %" PRIu64 " lie past the disk's end",
-                    length, offset);
     return length == 0 || store_read(store, &store->map, data, length, offset, error);
 }
 

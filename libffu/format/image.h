@@ -9,6 +9,9 @@
 bool looks_like_image(const char *path);
 /* Fails with advice when the store is not there; 0 means the only one. */
 struct store *image_store(ffu_image *image, uint32_t number, ffu_error *error);
+/* The same, if those bytes of it can be read. */
+struct store *image_store_holding(ffu_image *image, uint32_t number, size_t length, uint64_t offset,
+                                  ffu_error *error);
 bool image_require_file(const ffu_image *image, ffu_error *error);
 /* A file, packed or not; no pipe, and no URL, which is downloaded once. */
 bool image_can_be_read_twice(const ffu_image *image);

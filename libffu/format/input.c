@@ -216,6 +216,14 @@ const char *input_name_at(const struct input *input, uint64_t offset)
     return input->seekable && !input->url ? part_at(input, offset)->name : input->name;
 }
 
+uint64_t input_largest_part(const struct input *input)
+{
+    uint64_t size = 0;
+    for (size_t i = 0; i < input->parts.count; i++)
+        size = max_u64(size, input->parts.items[i].size);
+    return size;
+}
+
 uint32_t input_part_count(const struct input *input)
 {
     uint32_t in_archive = input->stream ? input->stream->part_count : 0;

@@ -62,6 +62,7 @@ bool input_spare(const struct input *input, const char *output, ffu_error *error
 /* Of the part that holds this byte. */
 const char *input_name_at(const struct input *input, uint64_t offset);
 uint32_t input_part_count(const struct input *input);
+uint64_t input_largest_part(const struct input *input);
 /* The length that a pipe is known to have before it is read, or SIZE_UNKNOWN. */
 uint64_t input_promised_size(const struct input *input);
 

@@ -1,9 +1,11 @@
 #include "format/store.h"
 
+#include "base/ascii.h"
 #include "format/batch.h"
 #include "format/cache.h"
 #include "format/held.h"
 #include "format/unpartitioned.h"
+#include "volume/fsmap.h"
 
 /* Of edges that are read when an image is opened. Those of more gaps are taken for data. */
 #define MAX_EDGE_BYTES (8 * MIB)
@@ -434,6 +436,37 @@ bool store_choose_partition(const struct store *store, const char *wish, size_t 
     return *index != GPT_NO_PARTITION ||
            fail(error, FFU_ERR_USAGE, "%s: has no data partition; name the one that is meant",
                 name);
+}
+
+bool store_find_system(struct store *store, size_t *index, ffu_error *error)
+{
+    const struct gpt_partition *partitions = store->table.partitions.items;
+    struct reader disk = store_reader(store);
+    enum system_sign best = SYSTEM_NOT_SEEN, sign;
+    *index = store_default_partition(store);
+    for (size_t i = 0; i < store->table.partitions.count; i++) {
+        struct reader volume = reader_slice(&disk, partitions[i].offset, partitions[i].size);
+        if (!fsmap_find_system(&volume, &sign, error))
+            return false;
+        if (sign > best || (sign && sign == best && partitions[i].size > partitions[*index].size)) {
+            best = sign;
+            *index = i;
+        }
+    }
+    return true;
+}
+
+bool store_find_partition(struct store *store, const char *wish, size_t *index, ffu_error *error)
+{
+    const char *name = store->image->input.name;
+    if (gpt_find(&store->table, wish, index, error))
+        return true;
+    if (!same_ignoring_case(wish, "os"))
+        return fail_within(error, "%s", name);
+    return store_find_system(store, index, error) &&
+           (*index != GPT_NO_PARTITION || store->table.scheme == GPT_SCHEME_NONE ||
+            fail(error, FFU_ERR_USAGE,
+                 "%s: has no partition that 'os' could mean; give a number or a name", name));
 }
 
 void store_free(struct store *store)

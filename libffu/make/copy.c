@@ -39,8 +39,7 @@ static bool plan_copy(const ffu_image *image, struct image_file_options *file, u
         *end = first->size;
         file->keeps_later_parts = true;
     } else if (!file->split_size && is_part_name(file->path)) {
-        for (size_t i = 0; i < input->parts.count; i++)
-            file->split_size = max_u64(file->split_size, max_u64(first[i].size, MIN_SPLIT_BYTES));
+        file->split_size = max_u64(input_largest_part(input), MIN_SPLIT_BYTES);
     }
     return true;
 }

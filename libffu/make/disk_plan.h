@@ -80,7 +80,8 @@ uint64_t plan_used_bytes(const struct disk_plan *plan, uint64_t start, uint64_t 
 /* survey.c: reads the source's table and file systems, and fills in the plan. */
 bool survey_disk(struct disk_plan *plan, const ffu_source_options *options,
                  const ffu_monitor *monitor, ffu_error *error);
-/* Adds to `keep` what a volume uses, of the first `size` bytes of partition `index`. */
+/* Adds to `keep` what a volume uses, of the first `size` bytes of partition `index`, or of a disk
+ * without a table if that is GPT_NO_PARTITION. */
 bool survey_partition(struct disk_plan *plan, size_t index, uint64_t size,
                       const ffu_monitor *monitor, ffu_error *error);
 /* Takes out of `keep` what the source calls "don't care". */

@@ -103,6 +103,9 @@ static bool keep_volume(struct disk_plan *plan, const struct gpt_partition *part
 bool survey_partition(struct disk_plan *plan, size_t index, uint64_t size,
                       const ffu_monitor *monitor, ffu_error *error)
 {
+    if (index == GPT_NO_PARTITION)
+        return keep_volume(plan, &(struct gpt_partition){0}, size, &(struct volume_state){0},
+                           monitor, error);
     const struct gpt_partition *partition = &plan->table.partitions.items[index];
     /* A file system at its start may be one end of a span or a stripe, with others behind it. */
     if (gpt_type_is_dynamic(partition)) {
@@ -166,9 +169,7 @@ bool survey_disk(struct disk_plan *plan, const ffu_source_options *options,
     if (table->scheme != GPT_SCHEME_NONE)
         return survey_partitions(plan, monitor, error) && survey_unlisted(plan, error) &&
                left_out_warn(plan, monitor, error);
-    struct volume_state state;
-    return keep_volume(plan, &(struct gpt_partition){0}, plan->source->size, &state, monitor,
-                       error) &&
+    return survey_partition(plan, GPT_NO_PARTITION, plan->source->size, monitor, error) &&
            ranges_add(&plan->keep, plan->source->size, table->disk_size, error) &&
            survey_unlisted(plan, error);
 }

@@ -10,6 +10,8 @@ struct file;
 struct file *file_open(const char *path, ffu_error *error);
 /* For writing under its name from the first byte on, as a board's drive needs. Follows no link. */
 struct file *file_overwrite(const char *path, ffu_error *error);
+/* For reading and writing, by this caller alone until it is closed. Made, private, if missing. */
+struct file *file_open_alone(const char *path, ffu_error *error);
 /* Without a name, and all holes until it is written. `name` is for messages. */
 struct file *file_in_memory(const char *name, ffu_error *error);
 struct file *file_standard_output(ffu_error *error);

@@ -11,6 +11,7 @@
 struct path_facts {
     enum file_kind kind;
     uint64_t size; /* of a file */
+    unsigned mode; /* its permissions, as on Unix */
 };
 
 bool path_look(const char *path, struct path_facts *facts, ffu_error *error);

@@ -64,6 +64,7 @@ static bool describe(struct scan *scan)
     const uint8_t *head = scan->head;
     scan_set_type(scan, generation(head));
     scan->map->max_size = max_size(head);
+    scan->map->cluster_bytes = KIB << get_le32(head + LOG_BLOCK_SIZE_AT);
     scan->map->has_fixed_size = get_le32(head + RO_COMPAT_AT) & RO_COMPAT_BIGALLOC;
     scan->map->has_errors = get_le16(head + STATE_AT) & STATE_ERRORS;
     return scan_check_size(scan, block_count(head), KIB << get_le32(head + LOG_BLOCK_SIZE_AT));
@@ -275,7 +276,24 @@ bool list_retired_ext(struct scan *scan)
     return with_volume(scan, list_bad_blocks);
 }
 
+static bool has_etc(struct volume_io *io, ext2_filsys fs)
+{
+    ext2_ino_t folder;
+    return check_result(io, ext2fs_lookup(fs, EXT2_ROOT_INO, "etc", 3, NULL, &folder), "/etc");
+}
+
+/* That it is missing counts as a doubt. */
+bool find_linux(struct scan *scan, bool *found)
+{
+    return *found = with_volume(scan, has_etc);
+}
+
 #else
+
+bool find_linux(struct scan *scan, bool *found)
+{
+    return *found = map_ext(scan);
+}
 
 bool list_retired_ext(struct scan *scan)
 {

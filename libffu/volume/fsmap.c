@@ -31,14 +31,15 @@ static const struct kind {
     bool (*is)(const uint8_t *head);
     bool (*map)(struct scan *scan);          /* NULL for an encrypted volume */
     bool (*list_retired)(struct scan *scan); /* NULL where no cluster can be marked as bad */
+    bool (*find_system)(struct scan *scan, bool *found);
 } kinds[] = {
-    {"BitLocker", NULL, is_bitlocker, NULL, NULL},
-    {"LUKS", NULL, is_luks, NULL, NULL},
-    {"ntfs", "ntfs", is_ntfs, map_ntfs, list_retired_ntfs},
-    {"exfat", "exfat", is_exfat, map_exfat, list_retired_exfat},
-    {"fat", "vfat", is_fat, map_fat, list_retired_fat},
-    {"ext", "ext", is_ext, map_ext, list_retired_ext},
-    {"xfs", "xfs", is_xfs, map_xfs, NULL},
+    {"BitLocker", NULL, is_bitlocker, NULL, NULL, NULL},
+    {"LUKS", NULL, is_luks, NULL, NULL, NULL},
+    {"ntfs", "ntfs", is_ntfs, map_ntfs, list_retired_ntfs, find_windows},
+    {"exfat", "exfat", is_exfat, map_exfat, list_retired_exfat, NULL},
+    {"fat", "vfat", is_fat, map_fat, list_retired_fat, NULL},
+    {"ext", "ext", is_ext, map_ext, list_retired_ext, find_linux},
+    {"xfs", "xfs", is_xfs, map_xfs, NULL, NULL},
 };
 
 /* The first kind from `kind` on that the head fits, or NULL. */
@@ -123,12 +124,11 @@ static bool map_other(struct scan *scan)
 
 static bool map_volume(struct scan *scan)
 {
-    if (!scan_read(scan, scan->head, (size_t)min_u64(HEAD_BYTES, scan->volume->size), 0))
-        return false;
     const struct kind *kind = find_kind(kinds, scan->head);
     if (!kind)
         return map_other(scan);
     scan_set_type(scan, kind->type);
+    scan->map->is_encrypted = !kind->map;
     if (!kind->map)
         return doubt(scan, "it is encrypted%s", kind->is == is_bitlocker ? BITLOCKER_CURE : "");
     return check_only_signature(scan, kind) && kind->map(scan) && check_vital_is_kept(scan);
@@ -137,17 +137,20 @@ static bool map_volume(struct scan *scan)
 bool fsmap_read_exactly(const struct reader *volume, struct fsmap *map, struct fsmap_spare *spare,
                         ffu_error *error)
 {
-    *map = (struct fsmap){0};
+    struct scan scan;
     *spare = (struct fsmap_spare){0};
-    struct scan scan = {.volume = volume, .map = map, .spare = spare, .error = error};
-    scan.buffer = allocate(1, SCAN_BUFFER_BYTES, error);
-    bool ok = scan.buffer && map_volume(&scan);
-    free(scan.buffer);
-    free(scan.vital.items);
+    bool ok = scan_open(&scan, volume, map, error);
+    scan.spare = spare;
+    ok = ok && map_volume(&scan);
+    scan_close(&scan);
+    if (ok && map->used.count)
+        map->free_bytes +=
+            volume->size - min_u64(volume->size, map->used.items[map->used.count - 1].end);
     if (ok)
         return true;
     free(map->used.items);
     map->used = (range_set){0};
+    map->free_bytes = 0;
     spare->gaps.count = spare->page_files.count = 0;
     return *map->doubt && ranges_add(&map->used, 0, volume->size, error);
 }
@@ -161,10 +164,25 @@ bool fsmap_read(const struct reader *volume, struct fsmap *map, ffu_error *error
     return ok;
 }
 
+bool fsmap_find_used(const struct reader *volume, range_set *used, ffu_error *error)
+{
+    struct fsmap map;
+    struct fsmap_spare spare;
+    bool ok = fsmap_read_exactly(volume, &map, &spare, error);
+    for (size_t i = 0; ok && i < map.used.count; i++)
+        for (struct range gap, rest = map.used.items[i]; ok && rest.start < rest.end;
+             rest.start = gap.end) {
+            gap = gaps_next(&spare.gaps, rest.start, rest.end);
+            ok = ranges_add(used, rest.start, gap.start, error);
+        }
+    ranges_free(&map.used);
+    free(spare.gaps.items);
+    ranges_free(&spare.page_files);
+    return ok;
+}
+
 static bool list_retired(struct scan *scan)
 {
-    if (!scan_read(scan, scan->head, (size_t)min_u64(HEAD_BYTES, scan->volume->size), 0))
-        return false;
     const struct kind *kind = find_kind(kinds, scan->head);
     return !kind || !kind->list_retired ||
            (check_only_signature(scan, kind) && kind->list_retired(scan));
@@ -172,11 +190,24 @@ static bool list_retired(struct scan *scan)
 
 bool fsmap_find_retired(const struct reader *volume, range_set *retired, ffu_error *error)
 {
-    struct fsmap map = {0};
-    struct scan scan = {.volume = volume, .map = &map, .retired = retired, .error = error};
-    scan.buffer = allocate(1, SCAN_BUFFER_BYTES, error);
-    bool ok = scan.buffer && (list_retired(&scan) || *map.doubt);
-    free(scan.buffer);
-    free(scan.vital.items);
+    struct fsmap map;
+    struct scan scan;
+    bool ok = scan_open(&scan, volume, &map, error);
+    scan.retired = retired;
+    ok = (ok && list_retired(&scan)) || *map.doubt;
+    scan_close(&scan);
     return ok;
+}
+
+bool fsmap_find_system(const struct reader *volume, enum system_sign *sign, ffu_error *error)
+{
+    struct fsmap map;
+    struct scan scan;
+    bool found = false, ok = scan_open(&scan, volume, &map, error);
+    const struct kind *kind = ok ? find_kind(kinds, scan.head) : NULL;
+    if (kind && kind->find_system)
+        ok = kind->find_system(&scan, &found);
+    *sign = found ? SYSTEM_SEEN : kind && !kind->map ? SYSTEM_MAY_BE_HIDDEN : SYSTEM_NOT_SEEN;
+    scan_close(&scan);
+    return ok || *map.doubt;
 }

@@ -11,10 +11,13 @@ struct fsmap {
 
     uint64_t size;       /* as the file system states it; 0 when unknown */
     uint64_t max_size;   /* what an NTFS or ext of this geometry can address; 0 when unknown */
+    uint64_t free_bytes; /* 0 on any doubt */
+    uint32_t cluster_bytes;
     bool has_fixed_size; /* an ext that resize2fs refuses */
     bool needs_zeros;    /* what is not `used` must not keep a target's old content */
     bool has_errors;     /* an ext in which the kernel or e2fsck has found some */
-    bool is_unreadable;  /* a bad sector in its structures is the reason for `doubt` */
+    bool is_encrypted;
+    bool is_unreadable; /* a bad sector in its structures is the reason for `doubt` */
 };
 
 /* What lies within `used` and need not be stored. */

@@ -92,3 +92,13 @@ bool list_retired_ntfs(struct scan *scan)
     stream_close(&ntfs.mft);
     return ok;
 }
+
+bool find_windows(struct scan *scan, bool *found)
+{
+    struct ntfs ntfs = {.scan = scan};
+    uint64_t folder = 0;
+    bool ok = ntfs_load(&ntfs) && ntfs_find(&ntfs, "Windows\\System32", &folder);
+    *found = ok && folder;
+    stream_close(&ntfs.mft);
+    return ok;
+}

@@ -44,6 +44,8 @@ bool ntfs_locate(struct ntfs *ntfs, uint64_t file, enum ntfs_attribute type, uin
 /* Gives an attribute a new value, which must fit in the record or the clusters that it has. */
 bool ntfs_replace(struct ntfs *ntfs, uint64_t file, enum ntfs_attribute type, const uint8_t *value,
                   size_t length, struct edits *edits);
+/* Takes a record whose fix-ups are undone, and redoes them. */
+bool ntfs_store_record(struct ntfs *ntfs, uint64_t file, uint8_t *record, struct edits *edits);
 
 bool ntfs_is_page_size(uint64_t bytes);
 /* Restores the end of each 512 bytes of a record. False if it is torn or malformed. */

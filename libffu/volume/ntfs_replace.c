@@ -36,7 +36,7 @@ static bool replace_resident(struct ntfs *ntfs, uint8_t *record, size_t at, cons
     return true;
 }
 
-/* The reverse of ntfs_undo_fixups(). `array` is from before the record was changed. */
+/* The reverse of ntfs_undo_fixups(). */
 static void redo_fixups(uint8_t *record, size_t size, size_t array)
 {
     for (size_t i = 1; i <= size / NTFS_FIXUP_STRIDE; i++) {
@@ -47,9 +47,9 @@ static void redo_fixups(uint8_t *record, size_t size, size_t array)
 }
 
 /* The mirror fills a cluster, so with large clusters it holds ordinary files' records too. */
-static bool edit_record(struct ntfs *ntfs, uint64_t file, const uint8_t *record,
-                        struct edits *edits)
+bool ntfs_store_record(struct ntfs *ntfs, uint64_t file, uint8_t *record, struct edits *edits)
 {
+    redo_fixups(record, ntfs->record_bytes, get_le16(record + 4));
     uint64_t at = RECORD_NUMBER(file) * ntfs->record_bytes;
     struct stream mirror = {0};
     bool ok = stream_edit(ntfs->scan, &ntfs->mft, record, ntfs->record_bytes, at, edits) &&
@@ -67,7 +67,7 @@ bool ntfs_replace(struct ntfs *ntfs, uint64_t file, enum ntfs_attribute type, co
     size_t at;
     struct stream old = {0};
     bool ok = ntfs_open(ntfs, file, type, &old) && ntfs_locate(ntfs, file, type, record, &at);
-    size_t fixups_at = ok ? get_le16(record + 4) : 0;
+    uint16_t fixups_at = ok ? get_le16(record + 4) : 0;
     if (ok && record[at + IS_NON_RESIDENT]) {
         put_le64(record + at + DATA_BYTES, length);
         put_le64(record + at + INITIALIZED_BYTES, length);
@@ -78,6 +78,6 @@ bool ntfs_replace(struct ntfs *ntfs, uint64_t file, enum ntfs_attribute type, co
     stream_close(&old);
     if (!ok)
         return false;
-    redo_fixups(record, ntfs->record_bytes, fixups_at);
-    return edit_record(ntfs, file, record, edits);
+    put_le16(record + 4, fixups_at); /* a damaged record's attribute may lie over this field */
+    return ntfs_store_record(ntfs, file, record, edits);
 }

@@ -20,11 +20,8 @@ struct volume {
 
 static bool volume_open(struct volume *volume, const struct reader *reader, ffu_error *error)
 {
-    *volume = (struct volume){.scan = {.volume = reader, .map = &volume->map, .error = error},
-                              .ntfs.scan = &volume->scan};
-    volume->scan.buffer = allocate(1, SCAN_BUFFER_BYTES, error);
-    return volume->scan.buffer && scan_read(&volume->scan, volume->scan.head, HEAD_BYTES, 0) &&
-           ntfs_load(&volume->ntfs);
+    *volume = (struct volume){.ntfs.scan = &volume->scan};
+    return scan_open(&volume->scan, reader, &volume->map, error) && ntfs_load(&volume->ntfs);
 }
 
 /* Passes `ok` on, and makes an error of a doubt. */
@@ -33,8 +30,7 @@ static bool volume_close(struct volume *volume, bool ok)
     if (!ok && *volume->map.doubt)
         error_set(volume->scan.error, FFU_ERR_INVALID, "%s", volume->map.doubt);
     stream_close(&volume->ntfs.mft);
-    free(volume->scan.buffer);
-    free(volume->scan.vital.items);
+    scan_close(&volume->scan);
     return ok;
 }
 

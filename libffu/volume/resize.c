@@ -104,6 +104,18 @@ bool resize_check(const char *type, const struct file *device, const ffu_monitor
     return RUN(&call, error, "e2fsck", "-f", "-p", file_name(device));
 }
 
+bool resize_check_changed(const char *type, const char *path, struct tool_call *call,
+                          ffu_error *error)
+{
+    call->child.package = package_of(type);
+    if (volume_type_is_ntfs(type))
+        return NTFSRESIZE(call, error, "--info", "--force", path) ||
+               (call->status && has_leaked_clusters(call));
+    /* fuse2fs leaves some counts for it to mend, such as those of quotas. */
+    call->highest_good_status = 1;
+    return tool_run_words(call, error, "e2fsck", "-f", "-p", path);
+}
+
 static bool number_after(const struct tool_call *call, const char *words, uint64_t *number,
                          ffu_error *error)
 {

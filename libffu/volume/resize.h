@@ -2,7 +2,7 @@
 #ifndef VOLUME_RESIZE_H
 #define VOLUME_RESIZE_H
 
-#include "os/file.h"
+#include "base/tool.h"
 #include "volume/state.h"
 
 /* `type` is as in struct fsmap. */
@@ -15,6 +15,9 @@ resize_step resize_prepare_ext;
 resize_step resize_grow;
 /* Fails if a grown one needs any mending. It may note the date of the check in it. */
 resize_step resize_check;
+/* The check of a volume whose files have changed. `call` says how to watch it. */
+bool resize_check_changed(const char *type, const char *path, struct tool_call *call,
+                          ffu_error *error);
 /* What a volume needs for that much content and some room to work in. */
 uint64_t resize_size_with_room(uint64_t content_bytes);
 

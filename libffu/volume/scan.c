@@ -9,6 +9,21 @@
 /* Keeps unordered additions to the set cheap. */
 #define MAX_VITAL_SAMPLES 4096U
 
+bool scan_open(struct scan *scan, const struct reader *volume, struct fsmap *map, ffu_error *error)
+{
+    *map = (struct fsmap){0};
+    *scan = (struct scan){.volume = volume, .map = map, .error = error};
+    scan->buffer = allocate(1, SCAN_BUFFER_BYTES, error);
+    return scan->buffer &&
+           scan_read(scan, scan->head, (size_t)min_u64(HEAD_BYTES, volume->size), 0);
+}
+
+void scan_close(struct scan *scan)
+{
+    free(scan->buffer);
+    ranges_free(&scan->vital);
+}
+
 void scan_set_type(struct scan *scan, const char *type)
 {
     snprintf(scan->map->type, sizeof scan->map->type, "%s", type);
@@ -59,6 +74,9 @@ bool scan_sample_vital(struct scan *scan, uint64_t start, uint64_t length)
 bool scan_keep(struct scan *scan, uint64_t start, uint64_t end)
 {
     range_set *used = &scan->map->used;
+    if (start < end)
+        scan->map->free_bytes +=
+            start - min_u64(start, used->count ? used->items[used->count - 1].end : 0);
     if (start < end && used->count >= MAX_EXACT_RANGES) {
         struct range gap = {used->items[used->count - 1].end, start};
         if (gaps_can_hold(gap))
@@ -86,6 +104,7 @@ static size_t find_bit(const uint8_t *bitmap, size_t at, size_t count, bool valu
 bool scan_keep_bitmap(struct scan *scan, const uint8_t *bitmap, size_t clusters, uint64_t start,
                       uint32_t cluster_bytes)
 {
+    scan->map->cluster_bytes = cluster_bytes;
     for (size_t end = 0; end < clusters;) {
         size_t first = find_bit(bitmap, end, clusters, true);
         end = find_bit(bitmap, first, clusters, false);

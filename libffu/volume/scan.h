@@ -26,6 +26,9 @@ struct scan {
     range_set *retired; /* only for the `list_retired_` functions */
 };
 
+/* Reads the head. Close it in any case; `map` is only for the type and the doubt. */
+bool scan_open(struct scan *scan, const struct reader *volume, struct fsmap *map, ffu_error *error);
+void scan_close(struct scan *scan);
 void scan_set_type(struct scan *scan, const char *type);
 void scan_set_doubt(struct scan *scan, const char *format, ...) PRINTF_LIKE(2);
 #define doubt(scan, ...) (scan_set_doubt(scan, __VA_ARGS__), false)
@@ -64,6 +67,10 @@ bool list_retired_ntfs(struct scan *scan);
 bool list_retired_fat(struct scan *scan);
 bool list_retired_exfat(struct scan *scan);
 bool list_retired_ext(struct scan *scan);
+
+/* Whether an operating system lives in it, clean or not. */
+bool find_windows(struct scan *scan, bool *found);
+bool find_linux(struct scan *scan, bool *found);
 
 /* The sector after these holds their checksum. */
 #define EXFAT_SUMMED_SECTORS 11

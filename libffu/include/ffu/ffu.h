@@ -259,6 +259,65 @@ FFU_API bool ffu_build(const ffu_build_options *build_options, const char *outpu
                        const ffu_source_options *source_options,
                        const ffu_write_options *write_options, ffu_error *error);
 
+/* ---- Changing an image ---- */
+
+/*
+ * A place in an image is "PART:/PATH". PART is a partition's number or name, or "os" for the one
+ * that holds Windows or Linux. Both lists end with NULL, and either may be NULL.
+ */
+typedef struct ffu_edit_options {
+    size_t size;
+    const char *const *copies;    /* "FILE=PART:/PATH"; FILE may be a folder */
+    const char *const *deletions; /* "PART:/PATH"; they come first */
+} ffu_edit_options;
+
+/*
+ * Changes files in NTFS, FAT and ext volumes, and writes a new image; `output` may be the image
+ * itself. It takes root. The new image has the old one's form, compression and texts, where
+ * `write_options` leave them unset.
+ */
+FFU_API bool ffu_edit(ffu_image *image, const ffu_edit_options *edit_options, const char *output,
+                      const ffu_write_options *write_options, ffu_error *error);
+
+/* It never grows. */
+typedef struct ffu_volume {
+    uint32_t store;
+    uint32_t partition; /* 0: all of a disk without a table */
+    uint64_t offset, size;
+    char file_system[32]; /* "ntfs", "fat32", "ext4", ...; "" when unknown */
+} ffu_volume;
+
+/* `partition` is a PART, and NULL is "os". `to_change` refuses what ffu_edit() would refuse. */
+FFU_API bool ffu_find_volume(ffu_image *image, const char *partition, bool to_change,
+                             ffu_volume *volume, ffu_error *error);
+
+/* An image's disks with changes laid over them. The changes are in a file of their own. */
+typedef struct ffu_overlay ffu_overlay;
+
+/*
+ * Makes the file at `path`, or takes up the changes that it holds, and keeps others from opening
+ * it. After a crash, it holds every write up to some point, and all that were flushed. The image
+ * must stay open until the overlay is closed. To discard the changes, remove the file.
+ */
+FFU_API ffu_overlay *ffu_overlay_open(ffu_image *image, const char *path, ffu_error *error);
+FFU_API void ffu_overlay_close(ffu_overlay *overlay);
+/*
+ * These four are safe on several threads. A write must lie within one partition that the image
+ * holds, or on a disk without a table.
+ */
+FFU_API bool ffu_overlay_read(ffu_overlay *overlay, uint32_t store, void *data, size_t length,
+                              uint64_t offset, ffu_error *error);
+FFU_API bool ffu_overlay_write(ffu_overlay *overlay, uint32_t store, const void *data,
+                               size_t length, uint64_t offset, ffu_error *error);
+FFU_API bool ffu_overlay_flush(ffu_overlay *overlay, ffu_error *error);
+FFU_API uint64_t ffu_overlay_changed_bytes(ffu_overlay *overlay);
+/*
+ * Runs the checker of each changed NTFS, FAT or ext volume, which takes root, and writes a new
+ * image as ffu_edit() does. The overlay's file stays, and belongs to the old image.
+ */
+FFU_API bool ffu_overlay_commit(ffu_overlay *overlay, const char *output,
+                                const ffu_write_options *options, ffu_error *error);
+
 /* ---- Disks ---- */
 
 typedef struct ffu_disk {

@@ -19,10 +19,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Leaves room for a socket's name within sun_path. */
-#define MAX_TMPDIR_LENGTH 80
-#define PRIVATE_FOLDER_BYTES (MAX_TMPDIR_LENGTH + sizeof "/ffutool-XXXXXX")
-
 const char child_file_path[] = "/proc/self/fd/4";
 
 enum {
@@ -106,7 +102,7 @@ static _Noreturn void become(const char *path, const struct child_options *optio
     char *digit = own_pid + sizeof own_pid - 1;
     for (pid_t pid = getpid(); pid; pid /= 10)
         *--digit = (char)('0' + pid % 10);
-    char *environment[] = {"LC_ALL=C", "PATH=/usr/sbin:/usr/bin:/sbin:/bin",
+    char *environment[] = {"LC_ALL=C.UTF-8", "PATH=/usr/sbin:/usr/bin:/sbin:/bin",
                            listener >= 0 ? own_pid : NULL, "LISTEN_FDS=1", NULL};
 
     sigset_t none;
@@ -154,16 +150,6 @@ static bool start(struct child *child, const struct child_options *options, int 
 bool child_start(struct child *child, const struct child_options *options, ffu_error *error)
 {
     return start(child, options, -1, error);
-}
-
-/* One that only this user can enter. */
-static bool make_private_folder(char folder[PRIVATE_FOLDER_BYTES], ffu_error *error)
-{
-    const char *top = secure_getenv("TMPDIR");
-    if (!top || *top != '/' || strlen(top) > MAX_TMPDIR_LENGTH)
-        top = "/tmp";
-    snprintf(folder, PRIVATE_FOLDER_BYTES, "%s/ffutool-XXXXXX", top);
-    return mkdtemp(folder) || fail_errno(error, "cannot make a folder in %s (see TMPDIR)", top);
 }
 
 static struct file *open_socket(ffu_error *error)

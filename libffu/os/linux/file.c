@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/statfs.h>
@@ -28,6 +29,17 @@ struct file *file_overwrite(const char *path, ffu_error *error)
     if (fd >= 0)
         return file_of_fd(fd, path, error);
     error_set_errno(error, errno, "%s: cannot create", path);
+    return NULL;
+}
+
+struct file *file_open_alone(const char *path, ffu_error *error)
+{
+    int fd = raise_fd(open(path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR));
+    struct file *file = file_of_fd(fd, path, error);
+    if (!file || flock(fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+        return file;
+    file_close(file);
+    error_set(error, FFU_ERR_REFUSED, "%s: is in use by another program", path);
     return NULL;
 }
 

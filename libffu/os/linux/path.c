@@ -16,10 +16,11 @@ _Static_assert(PATH_BYTES >= PATH_MAX, "realpath() needs this much");
 bool path_look(const char *path, struct path_facts *facts, ffu_error *error)
 {
     struct stat status;
-    *facts = (struct path_facts){KIND_NONE, 0};
+    *facts = (struct path_facts){.kind = KIND_NONE};
     if (stat(path, &status) != 0)
         return fail_errno(error, "%s: cannot open", path);
-    *facts = (struct path_facts){kind_of_status(&status), (uint64_t)status.st_size};
+    *facts = (struct path_facts){kind_of_status(&status), (uint64_t)status.st_size,
+                                 status.st_mode & ACCESSPERMS};
     return true;
 }
 

@@ -139,3 +139,12 @@ struct file *file_of_fd(int fd, const char *name, ffu_error *error)
     file->kind = S_ISCHR(status.st_mode) && isatty(fd) ? KIND_TERMINAL : kind_of_status(&status);
     return file;
 }
+
+bool make_private_folder(char *folder, ffu_error *error)
+{
+    const char *top = secure_getenv("TMPDIR");
+    if (!top || *top != '/' || strlen(top) > MAX_TMPDIR_LENGTH)
+        top = "/tmp";
+    snprintf(folder, PRIVATE_FOLDER_BYTES, "%s/ffutool-XXXXXX", top);
+    return mkdtemp(folder) || fail_errno(error, "cannot make a folder in %s (see TMPDIR)", top);
+}

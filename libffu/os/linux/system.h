@@ -40,6 +40,12 @@ size_t read_small_file(const char *path, char *text, size_t size);
 bool read_lines(const char *path, void (*visit)(char *line, void *context), void *context,
                 ffu_error *error);
 
+/* Leaves room for a socket's name within sun_path. */
+#define MAX_TMPDIR_LENGTH 80
+#define PRIVATE_FOLDER_BYTES (MAX_TMPDIR_LENGTH + sizeof "/ffutool-XXXXXX")
+/* A new one that only this user can enter. `folder` needs PRIVATE_FOLDER_BYTES. */
+bool make_private_folder(char *folder, ffu_error *error);
+
 enum file_kind kind_of_status(const struct stat *status);
 /* Takes `fd`, and closes it on failure. For -1, it reports errno. */
 struct file *file_of_fd(int fd, const char *name, ffu_error *error);

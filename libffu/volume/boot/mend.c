@@ -69,11 +69,9 @@ static bool volume_open(struct volume *volume, const struct reader *disk,
     struct scan *scan = &volume->scan;
     *volume = (struct volume){.reader = reader_slice(disk, partition->offset, partition->size),
                               .ntfs.scan = scan};
-    *scan = (struct scan){.volume = &volume->reader, .map = &volume->map, .error = error};
-    scan->buffer = allocate(1, SCAN_BUFFER_BYTES, error);
-    if (!scan->buffer || partition->extended)
-        return scan->buffer != NULL;
-    bool ok = scan_read(scan, scan->head, HEAD_BYTES, 0);
+    if (partition->extended)
+        return true;
+    bool ok = scan_open(scan, &volume->reader, &volume->map, error);
     if (ok && is_ntfs(scan->head)) {
         ok = ntfs_load(&volume->ntfs);
         volume->kind = ok ? NTFS : OTHER;
@@ -88,8 +86,7 @@ static void volume_close(struct volume *volume)
 {
     stream_close(&volume->ntfs.mft);
     patches_free(&volume->edits.sectors);
-    ranges_free(&volume->scan.vital);
-    free(volume->scan.buffer);
+    scan_close(&volume->scan);
 }
 
 static bool check_may_change(struct volume *volume)
