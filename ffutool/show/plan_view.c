@@ -43,6 +43,8 @@ static void print_old_content(FILE *stream, const ffu_target *target, bool is_up
 
 static const char *fate_of(const ffu_partition *partition, const ffu_target *target, bool erase)
 {
+    if (partition->restored)
+        return "restored";
     if (partition->number == target->grown_partition)
         return "grown";
     if (partition->moved)
@@ -64,6 +66,11 @@ static void print_new_content(FILE *stream, const ffu_image *image, const ffu_ta
     for (size_t i = 0; i < target->partition_count; i++)
         print_partition(stream, target->partitions[i],
                         fate_of(target->partitions[i], target, erase));
+    for (size_t i = 0; i < target->partition_count; i++)
+        if (target->partitions[i]->restored &&
+            target->partitions[i]->number == target->grown_partition)
+            print_narrow(stream, "  The file system in partition %u grows to fill it.",
+                         target->grown_partition);
     if (target->unused_bytes >= UNUSED_WORTH_A_WORD)
         print_narrow(stream, "  %s at its end stay unused.", size_text(target->unused_bytes).text);
 }

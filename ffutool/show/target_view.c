@@ -17,9 +17,9 @@ static json_t *planned_partitions_json(const ffu_partition *const *partitions, s
     json_t *list = partitions_json(partitions, count);
     for (size_t i = 0; list && i < count; i++) {
         const ffu_partition *partition = partitions[i];
-        json_t *more =
-            json_pack("{s:o, s:b, s:b, s:b}", "label", json_text(partition->label), "kept",
-                      partition->kept, "moved", partition->moved, "grown", partition->grown);
+        json_t *more = json_pack("{s:o, s:b, s:b, s:b, s:b}", "label", json_text(partition->label),
+                                 "kept", partition->kept, "moved", partition->moved, "grown",
+                                 partition->grown, "restored", partition->restored);
         if (json_object_update_new(json_array_get(list, i), more) != 0) {
             json_decref(list);
             return NULL;
@@ -36,13 +36,22 @@ static json_t *old_volume_json(const ffu_target *target)
                      json_text(target->old_label));
 }
 
+static json_t *restored_json(const ffu_target *target)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < target->partition_count; i++)
+        if (target->partitions[i]->restored)
+            json_push(&list, json_integer(target->partitions[i]->number));
+    return list;
+}
+
 json_t *target_json(const ffu_target *target)
 {
     const ffu_disk *disk = target->disk;
     bool differs = target->first_bad_offset != UINT64_MAX;
     return json_pack("{s:o, s:o, s:o, s:I, s:i, s:b, s:s, s:o, s:b, s:I, s:I, s:I, s:o, s:I, s:b, "
                      "s:b, s:b, s:I, s:o, "
-                     "s:f, s:o, s:o, s:o, s:b}",
+                     "s:f, s:o, s:o, s:o, s:b, s:o}",
                      "device", json_text(disk->path), "model", json_text(disk->model), "serial",
                      json_text(disk->serial), "size_bytes", (json_int_t)disk->size, "store",
                      (int)target->store, "ok", !target->error, "result",
@@ -64,7 +73,7 @@ json_t *target_json(const ffu_target *target)
                      planned_partitions_json(target->old_partitions, target->old_partition_count),
                      "old_volume", old_volume_json(target), "partitions",
                      planned_partitions_json(target->partitions, target->partition_count),
-                     "was_blank", target->was_blank);
+                     "was_blank", target->was_blank, "restored_partitions", restored_json(target));
 }
 
 json_t *targets_json(const ffu_image *image, json_t *targets)

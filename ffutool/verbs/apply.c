@@ -13,6 +13,7 @@
 #include "verbs/firmware.h"
 #include "verbs/verbs.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 struct application {
@@ -60,8 +61,11 @@ static void say_success(const ffu_target *target)
     if (target->was_blank && !target->prechecked)
         say("  it was blank, so the image was checked as it was written, not ahead");
     bool partition_grew = false;
-    for (size_t i = 0; i < target->partition_count; i++)
+    for (size_t i = 0; i < target->partition_count; i++) {
         partition_grew |= target->partitions[i]->grown;
+        if (target->partitions[i]->restored)
+            say("  partition %u is restored", target->partitions[i]->number);
+    }
     if (target->grown_partition && !partition_grew)
         say("  the file system in partition %u has %s", target->grown_partition,
             target->file_system_grown ? "grown to fill it" : "not grown");
@@ -121,7 +125,12 @@ static bool apply(struct application *application, const struct placements *plac
     application->options.stores = placements->stores;
     application->several = placements->targets[1] != NULL;
     application->results = json_array();
-    bool ok = ffu_apply(application->image, placements->targets, &application->options, error);
+    size_t count;
+    const char **partitions = args_list(application->args, "partition", &count, error);
+    application->options.partitions = partitions;
+    bool ok = partitions &&
+              ffu_apply(application->image, placements->targets, &application->options, error);
+    free((void *)partitions);
     if (application->could_not_ask)
         set_error(error, FFU_ERR_REFUSED,
                   "there is no terminal to ask on, so --yes is needed; nothing was written");
@@ -185,6 +194,7 @@ static const struct flag flags[] = {
     {"yes", NULL, "do not ask", false},
     {"dry-run", NULL, "make all checks and print the plan, but write nothing", false},
     FLAG_STORE_TARGET,
+    {"partition", "N|NAME", "restore only this partition, onto a disk that has it", true},
     {"platform-id", "ID", "refuse an image for other devices; 'auto' is this machine", false},
     {"grow", "[N]", "give the spare space to a partition (default: the largest data partition)",
      false},
@@ -209,10 +219,13 @@ const struct verb apply_verb = {
         "reads everything back, and writes "
         "the partition table last, fitted to the target's size. So a disk has that table "
         "only if it holds the whole image. A target is a block device or a file.\n\n"
+        "With --partition, no byte outside those partitions is touched. If that is interrupted, "
+        "they hold no file system until it is run again.\n\n"
         "The image may be packed (zip, 7z, tar, xz, zstd, gzip), and at an http or https URL.\n\n"
         "A UF2 or hex file goes to the folder where a board's drive is mounted.",
     .examples = "  ffutool apply golden.ffu /dev/sdb\n"
                 "  ffutool apply golden.ffu /dev/sd[b-e] --yes --grow --report line1.jsonl\n"
+                "  ffutool apply golden.ffu /dev/sdb --partition 3\n"
                 "  ffutool apply phone.ffu --store 1=/dev/sdb --store 2=/dev/sdc\n"
                 "  ffutool apply https://server/golden.ffu.zst /dev/sda --trust ca.pem\n",
     .flags = flags,

@@ -5,9 +5,12 @@
 #include "show/target_view.h"
 #include "verbs/verbs.h"
 
+#include <stdlib.h>
+
 struct comparison {
     json_t *results;
     bool several;
+    const char *what;
 };
 
 static void show_result(void *context, const ffu_target *target)
@@ -16,10 +19,10 @@ static void show_result(void *context, const ffu_target *target)
     if (target->error && comparison->several)
         say("%s: FAILED: %s", target->disk->path, target_failure(target));
     else if (!target->error && target->uncompared_bytes)
-        say("%s: holds the image, apart from grown partition %u, which cannot be compared",
-            target->disk->path, target->grown_partition);
+        say("%s: holds %s, apart from grown partition %u, which cannot be compared",
+            target->disk->path, comparison->what, target->grown_partition);
     else if (!target->error)
-        say("%s: holds the image (%s compared)", target->disk->path,
+        say("%s: holds %s (%s compared)", target->disk->path, comparison->what,
             size_text(target->planned_bytes).text);
     json_push(&comparison->results, target_json(target));
 }
@@ -35,15 +38,19 @@ static bool run(const struct args *args, ffu_error *error)
     ffu_image *image = parse_threads(args, &options.threads, error)
                            ? open_image(args, args->operands[0], error)
                            : NULL;
-    bool ok = image && placements_parse(args, image, &placements, error);
+    size_t named = 0;
+    options.partitions = image ? args_list(args, "partition", &named, error) : NULL;
+    bool ok = options.partitions && placements_parse(args, image, &placements, error);
     if (ok) {
-        comparison = (struct comparison){json_array(), placements.targets[1] != NULL};
+        comparison = (struct comparison){json_array(), placements.targets[1] != NULL,
+                                         named ? "those partitions of the image" : "the image"};
         options.stores = placements.stores;
         ok = ffu_compare(image, placements.targets, &options, error);
         if (ok && ffu_info(image)->signer)
             say_signature("Signature: ", ffu_info(image));
         ok = emit_outcome(targets_json(image, comparison.results), ok, error);
     }
+    free((void *)options.partitions);
     placements_free(&placements);
     ffu_close(image);
     return ok;
@@ -51,6 +58,7 @@ static bool run(const struct args *args, ffu_error *error)
 
 static const struct flag flags[] = {
     FLAG_STORE_TARGET,
+    {"partition", "N|NAME", "compare only this partition, wherever the disk has it", true},
     FLAG_THREADS,
     {0},
 };

@@ -1,23 +1,33 @@
 /*
  * The writing half of apply, which follows the plans and decides nothing. Its order is the
  * guarantee: the old tables go first and the new one comes last, with a flush between any two steps
- * that must not pass each other.
+ * that must not pass each other. Where only some partitions are restored, the marks of their
+ * volumes take the table's part.
  */
 #include "base/monitor.h"
 #include "flash/blocks.h"
 #include "flash/checks.h"
 #include "flash/flash_only.h"
 #include "flash/grow.h"
+#include "flash/held.h"
 #include "format/store.h"
 
-static bool for_wiped(struct run *run, enum job_kind kind, ffu_error *error)
+static bool for_wiped(struct run *run, bool first, enum job_kind kind, ffu_error *error)
 {
-    FOR_EACH_LIVE(target, run)
-        for (size_t i = 0; i < target->plan.wiped.count; i++)
-            if (!run_submit_zeros(run, target, (struct job){.kind = kind},
-                                  target->plan.wiped.items[i], error))
+    FOR_EACH_LIVE(target, run) {
+        const range_set *wiped = first ? &target->plan.wiped_first : &target->plan.wiped;
+        for (size_t i = 0; i < wiped->count; i++)
+            if (!run_submit_zeros(run, target, (struct job){.kind = kind}, wiped->items[i], error))
                 return false;
+    }
     return true;
+}
+
+/* Read back too: were this write lost, the old table would vouch for half-written data. */
+static bool wipe(struct run *run, bool first, ffu_error *error)
+{
+    return for_wiped(run, first, JOB_WRITE, error) && run_flush(run, error) &&
+           for_wiped(run, first, JOB_COMPARE, error) && run_settle(run, error);
 }
 
 static bool start_writing(struct run *run, ffu_error *error)
@@ -35,16 +45,18 @@ static bool start_writing(struct run *run, ffu_error *error)
     run_start_phase(run, "write");
     FOR_EACH_LIVE(target, run)
         target->report.touched = true;
-    /* Read back too: were this write lost, the old table would vouch for half-written data. */
-    return for_wiped(run, JOB_WRITE, error) && run_flush(run, error) &&
-           for_wiped(run, JOB_COMPARE, error) && run_settle(run, error);
+    if ((run_restores(run) && !wipe(run, true, error)) || !wipe(run, false, error))
+        return false;
+    FOR_EACH_LIVE(target, run)
+        held_start(target, &target->error);
+    return true;
 }
 
 static bool write_batch(void *context, const struct batch *batch, struct buffer *buffer,
                         ffu_error *error)
 {
     struct run *run = context;
-    uint64_t turn = flash_only_turn(batch->store);
+    uint64_t turn = run_restores(run) ? 0 : flash_only_turn(batch->store);
     if (turn <= batch->first || turn > batch->first + batch->count)
         return blocks_send(run, batch, buffer, 0, batch->count, error);
     uint32_t before = (uint32_t)(turn - batch->first);
@@ -112,6 +124,7 @@ static bool write_content(struct run *run, ffu_error *error)
     struct payload_pass pass = {.image = run->image,
                                 .threads = options->threads,
                                 .skipped_stores = run_skipped_stores(run),
+                                .needed_blocks = run->needed_blocks,
                                 .monitor = options->monitor,
                                 .context = run,
                                 .take = write_batch,
@@ -173,6 +186,16 @@ static bool write_table_half(struct run *run, bool front, ffu_error *error)
            for_table(run, front, JOB_COMPARE, error);
 }
 
+static void announce(struct run *run)
+{
+    FOR_EACH_LIVE(target, run) {
+        ffu_error cause;
+        if (!target_announce(&target->disk, &cause))
+            monitor_warn(run->options.monitor, "%s; run partprobe, or plug it in again",
+                         cause.message);
+    }
+}
+
 static bool write_tables(struct run *run, ffu_error *error)
 {
     FOR_EACH_LIVE(target, run)
@@ -187,12 +210,7 @@ static bool write_tables(struct run *run, ffu_error *error)
     /* On a medium that wraps round, the front may have landed on the back. */
     if (!for_table(run, false, JOB_COMPARE, error))
         return false;
-    FOR_EACH_LIVE(target, run) {
-        ffu_error cause;
-        if (!target_announce(&target->disk, &cause))
-            monitor_warn(run->options.monitor, "%s; run partprobe, or plug it in again",
-                         cause.message);
-    }
+    announce(run);
     return run_end_phase(run, error);
 }
 
@@ -200,7 +218,16 @@ static bool carry_out(struct run *run, ffu_error *error)
 {
     if (!start_writing(run, error) || !write_content(run, error) || !read_back(run, error))
         return false;
-    return grow_finish(run, error) && write_tables(run, error);
+    if (!grow_mend_boot_data(run, error))
+        return false;
+    if (!run_restores(run))
+        return grow_file_systems(run, error) && write_tables(run, error);
+    /* The tools that change a volume must be able to recognise it. */
+    if (!held_release(run, error) || !grow_file_systems(run, error))
+        return false;
+    run->committing = true;
+    announce(run);
+    return true;
 }
 
 bool ffu_apply(ffu_image *image, const char *const *targets, const ffu_apply_options *options,
@@ -210,5 +237,9 @@ bool ffu_apply(ffu_image *image, const char *const *targets, const ffu_apply_opt
     bool ok = run_open(&run, image, targets, options, error) && checks_before_writing(&run, error);
     if (ok && !run.options.dry_run)
         ok = carry_out(&run, error);
+    run_stop(&run);
+    for (size_t i = 0; i < run.count; i++)
+        if (!ok || !is_live(&run.targets[i]))
+            held_take_back(&run.targets[i]);
     return run_close(&run, ok, error);
 }

@@ -1,6 +1,7 @@
 #include "flash/checks.h"
 
 #include "base/monitor.h"
+#include "flash/choice.h"
 #include "flash/platform.h"
 #include "flash/precheck.h"
 #include "format/store.h"
@@ -22,7 +23,7 @@ static bool check_store(const struct run *run, const struct store *store, ffu_er
     losses_warn(&store->manifest->losses, name, monitor);
     if (store->header.partial_update && !store->validation.count)
         monitor_warn(monitor, "%s: is a partial update with nothing to check its base by", name);
-    if (store->excluded.count && run->options.erase)
+    if (store->excluded.count && run->options.erase && !run_restores(run))
         monitor_warn(monitor, "--erase also zeros the partitions that were left out of %s", name);
     return true;
 }
@@ -48,6 +49,10 @@ static bool choose_growth(const struct run *run, const struct store *store,
     if (store->header.partial_update)
         return !options->grow_asked ||
                fail(error, FFU_ERR_USAGE, "%s: a partial update cannot grow a disk", name);
+    /* A restored volume grows within the partition that the target has. */
+    can_grow |= run_restores(run);
+    if (options->grow_asked && run_restores(run) && !*run->options.grow)
+        return true;
     if (options->grow_asked && !can_grow)
         return fail(error, FFU_ERR_REFUSED,
                     "%s: its manifest gives no GPT layout, so growing needs it as a file, unpacked",
@@ -71,17 +76,30 @@ static bool find_lack(const char *type, ffu_error *lack, ffu_error *error)
 
 static bool prepare_store(struct run *run, struct store *store, ffu_error *error)
 {
-    struct plan_options options = {.erase = run->options.erase};
+    struct plan_options options = {.no_grow = run->options.no_grow, .erase = run->options.erase};
     if (!check_store(run, store, error) || !choose_growth(run, store, &options, error) ||
         !image_facts_gather(&run->image_facts[store->number - 1], store, options.grow, error))
         return false;
-    if (options.grow != GPT_NO_PARTITION &&
+    if ((options.grow != GPT_NO_PARTITION || run_restores(run)) &&
         (!find_lack("ntfs", &options.cannot_resize_ntfs, error) ||
          !find_lack("ext", &options.cannot_resize_ext, error)))
         return false;
     FOR_EACH_LIVE(target, run)
         if (target->store == store)
             target->plan_options = options;
+    return true;
+}
+
+static bool check_grows_restored(const struct run *run, ffu_error *error)
+{
+    FOR_EACH_LIVE(target, run) {
+        const struct plan_options *options = &target->plan_options;
+        if (run_restores(run) && options->grow_asked && options->grow != GPT_NO_PARTITION &&
+            !image_restores(&run->image_facts[target->store->number - 1], options->grow))
+            return fail(error, FFU_ERR_USAGE,
+                        "--grow names partition '%s', which --partition leaves as it is",
+                        run->options.grow);
+    }
     return true;
 }
 
@@ -93,6 +111,9 @@ static bool prepare_image(struct run *run, ffu_error *error)
     for (uint32_t i = 0; i < run->image->store_count; i++)
         if (!(skipped >> i & 1) && !prepare_store(run, &run->image->stores[i], error))
             return false;
+    if (!choose_restored(run, error) || !check_grows_restored(run, error) ||
+        !run_find_needed_blocks(run, error))
+        return false;
     return !run->options.platform_id || platform_check(run->image, run->options.platform_id, error);
 }
 
@@ -154,6 +175,11 @@ static void size_empty_file(struct run_target *target)
 static bool prepare_target(const struct run *run, struct run_target *target, ffu_error *error)
 {
     struct target *disk = &target->disk;
+    if (disk->is_new && run_restores(run))
+        return fail(error, FFU_ERR_REFUSED,
+                    "%s: does not exist, and --partition needs a disk that has the partition "
+                    "already; 'ffutool extract --partition' writes one to a file",
+                    disk->path);
     if (!check_not_image(run, disk, error) || !target_claim(disk, run->options.dry_run, error))
         return false;
     run_note_target_kind(target);
@@ -237,7 +263,7 @@ bool checks_before_writing(struct run *run, ffu_error *error)
         if (target->error.code == FFU_ERR_CANCELLED)
             return fail(error, FFU_ERR_CANCELLED, "interrupted");
     }
-    if (!run_check(run, error) || !warn_of_same_ids(run, error))
+    if (!run_check(run, error) || (!run_restores(run) && !warn_of_same_ids(run, error)))
         return false;
     /* The check takes minutes, and nobody should have to wait for it to be asked. */
     return confirm(run, error) && precheck(run, error);

@@ -1,33 +1,42 @@
 /* Compare runs apply's plan with every write turned into a comparison. */
 #include "base/monitor.h"
 #include "flash/blocks.h"
+#include "flash/choice.h"
+#include "flash/grow.h"
+#include "format/cache.h"
 #include "format/image.h"
-#include "volume/boot/mend.h"
 
 /* Whether growing has rewritten the file system in a partition, be that larger or not. */
-static bool is_resized(struct run_target *target, size_t index, bool *resized, ffu_error *error)
+static bool is_resized(const struct run *run, struct run_target *target, size_t index,
+                       bool *resized, ffu_error *error)
 {
     const struct gpt_partition *own = &target->store->table.partitions.items[index];
+    const struct gpt_partition *placed = &target->plan.table.partitions.items[index];
     struct reader image = store_reader(target->store), disk = target_reader(&target->disk);
     uint8_t wanted[VOLUME_HEAD_BYTES], found[VOLUME_HEAD_BYTES];
     struct volume_state before, after;
-    bool is_larger = index == target->plan.grown;
+    bool is_larger = placed->size > own->size, is_moved = own->offset != placed->offset;
+    bool may_be = run_restores(run)
+                      ? image_restores(target->plan_input.image, index)
+                      : !is_moved && (is_larger || target->plan.grown == GPT_NO_PARTITION);
     *resized = false;
-    if (own->extended || own->size < sizeof wanted ||
-        own->offset != target->plan.table.partitions.items[index].offset ||
-        (!is_larger && target->plan.grown != GPT_NO_PARTITION))
+    if (own->extended || own->size < sizeof wanted || !may_be)
         return true;
     if (!reader_read(&image, wanted, sizeof wanted, own->offset, error) ||
-        !reader_read(&disk, found, sizeof found, own->offset, error))
+        !reader_read(&disk, found, sizeof found, placed->offset, error))
         return false;
     if (memcmp(wanted, found, sizeof wanted) == 0)
         return true;
-    if (!volume_examine(&image, own->offset, own->size, &before, error) ||
-        (!is_larger && !volume_examine(&disk, own->offset, own->size, &after, error)))
+    if (!volume_examine(&image, own->offset, own->size, &before, error))
         return false;
-    *resized =
-        before.resizable && (is_larger || (volume_has_room(&before, own->size) &&
-                                           after.size > before.size && after.size <= own->size));
+    /* An ext's tools may write without adding a block. A head that is gone is no growth. */
+    bool head_tells = is_larger && !run_restores(run);
+    if (!head_tells && !volume_examine(&disk, placed->offset, placed->size, &after, error))
+        return false;
+    bool may_equal = is_larger && !volume_type_is_ntfs(before.type);
+    *resized = before.resizable &&
+               (head_tells || (volume_has_room(&before, placed->size) &&
+                               after.size + may_equal > before.size && after.size <= placed->size));
     return true;
 }
 
@@ -38,18 +47,21 @@ static bool find_resized(const struct run *run, struct run_target *target, range
         const struct gpt_partition *partition = &target->plan.table.partitions.items[i];
         uint64_t stored = target->store->views.items[i].partition.stored_bytes;
         bool resized = false;
-        if (stored && !is_resized(target, i, &resized, error))
+        if (stored && !is_resized(run, target, i, &resized, error))
             return false;
         if (!resized)
             continue;
         target->report.grown_partition = partition->number;
         target->report.grown_size = partition->size;
-        target->report.uncompared_bytes = stored;
+        target->report.uncompared_bytes += stored;
         monitor_warn(run->options.monitor,
                      "%s: partition %u has been grown, which rewrites its file system, so its "
                      "content is not compared",
                      target->disk.path, partition->number);
-        return ranges_add(changed, partition->offset, partition->offset + partition->size, error);
+        if (!ranges_add(changed, partition->offset, partition->offset + partition->size, error))
+            return false;
+        if (!run_restores(run))
+            break;
     }
     return true;
 }
@@ -59,13 +71,19 @@ static bool find_resized(const struct run *run, struct run_target *target, range
 static bool allow_for_growth(const struct run *run, struct run_target *target, ffu_error *error)
 {
     struct plan *plan = &target->plan;
-    const struct gpt_table *own = &target->store->table;
     struct reader image = store_reader(target->store);
     range_set changed = {0};
-    struct moved_disk moved = {{own, &plan->table}, &image, own, NULL};
-    bool ok = boot_mend(&moved, &plan->back, NULL, "", error) &&
-              patches_add_ranges(&plan->back, &changed, error) &&
-              find_resized(run, target, &changed, error) && plan_leave_out(plan, &changed, error);
+    patch_list mends = {0};
+    bool ok = grow_find_mends(target, &image, true, &mends, NULL, error) &&
+              find_resized(run, target, &changed, error);
+    for (size_t i = 0; ok && i < mends.count; i++) {
+        const struct patch *mend = &mends.items[i];
+        ok = ranges_has(&changed, mend->offset) ||
+             patches_add(&plan->back, mend->offset, mend->data, mend->length, error);
+    }
+    ok = ok && patches_add_ranges(&plan->back, &changed, error) &&
+         plan_leave_out(plan, &changed, error);
+    patches_free(&mends);
     ranges_free(&changed);
     return ok;
 }
@@ -102,6 +120,8 @@ static bool plan_all(struct run *run, ffu_error *error)
              !image_facts_gather(&run->image_facts[i], store, GPT_NO_PARTITION, error)))
             return false;
     }
+    if (!choose_restored(run, error) || !run_find_needed_blocks(run, error))
+        return false;
     FOR_EACH_LIVE(target, run) {
         ffu_error cause;
         if (!plan_comparison(run, target, &cause))
@@ -138,6 +158,7 @@ static bool compare_all(struct run *run, ffu_error *error)
     struct payload_pass pass = {.image = run->image,
                                 .threads = run->options.threads,
                                 .skipped_stores = run_skipped_stores(run),
+                                .needed_blocks = run->needed_blocks,
                                 .context = run,
                                 .take = compare_batch,
                                 .tick = run_tick};

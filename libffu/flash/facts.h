@@ -5,6 +5,8 @@
 #include "format/types.h"
 #include "volume/signatures.h"
 
+typedef VEC(size_t) index_list;
+
 /* A file and a pipe fill in the same fields. Only `listed` points into something else. */
 struct image_facts {
     struct gpt_table table;
@@ -20,8 +22,10 @@ struct image_facts {
     bool is_update;
     range_set validated; /* what an update compares with its base before it writes */
 
-    /* In the partition that is to grow. Another tool's manifest, or 1.0's, gives only its type. */
-    struct volume_state volume;
+    index_list restored; /* the only partitions to write; none stands for the whole image */
+
+    /* See image_volume(). Another tool's manifest, or 1.0's, gives only a volume's type. */
+    struct volume_state *volumes;
     bool volume_known;
     struct pinned_windows pinned; /* gathered only where partitions may move */
 };
@@ -29,7 +33,13 @@ struct image_facts {
 /* `grow` is a partition's index, or GPT_NO_PARTITION. Call image_facts_free() in any case. */
 bool image_facts_gather(struct image_facts *facts, struct store *store, size_t grow,
                         ffu_error *error);
+/* Adds what is known of the volume in a partition, and of what must not move. */
+bool image_facts_examine(struct image_facts *facts, struct store *store, size_t index,
+                         ffu_error *error);
 void image_facts_free(struct image_facts *facts);
+/* Zeroed for a partition that has not been examined. */
+const struct volume_state *image_volume(const struct image_facts *image, size_t index);
+bool image_restores(const struct image_facts *image, size_t index);
 /* Adds the places that validation entries compare. */
 bool validation_add_ranges(const byte_vec *entries, uint32_t sector_size, range_set *ranges,
                            ffu_error *error);
@@ -63,6 +73,7 @@ struct target_facts {
     bool table_unreadable, has_bad_sectors;
     bool is_blank; /* no table, no signature, and zeros at both ends */
     VEC(struct old_volume) volumes;
+    range_set marks; /* of the volumes in its partitions; gathered only for restoring some */
     /* One for each of the image's partitions, or NULL: what is in those that it leaves to it. */
     struct volume_state *own_volumes;
 };

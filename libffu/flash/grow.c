@@ -2,6 +2,7 @@
 
 #include "base/monitor.h"
 #include "base/size_text.h"
+#include "flash/held.h"
 #include "target/volume_device.h"
 #include "volume/boot/mend.h"
 #include "volume/resize.h"
@@ -76,15 +77,16 @@ static bool resize(struct growth *growth, ffu_error *error)
     }
     if (!growth->run->options.no_readback && !read_back_volume(growth, error))
         return false;
-    growth->target->report.file_system_grown = true;
+    ffu_target *report = &growth->target->report;
+    report->file_system_grown |= report->grown_partition == growth->partition->number;
     return true;
 }
 
 /* The plan may have had only a manifest's word, so the volume itself has the last one. */
-static bool grow_file_system(const struct run *run, struct run_target *target, ffu_error *error)
+static bool grow_file_system(const struct run *run, struct run_target *target, size_t index,
+                             ffu_error *error)
 {
-    const struct gpt_partition *partition =
-        &target->plan.table.partitions.items[target->plan.grown];
+    const struct gpt_partition *partition = &target->plan.table.partitions.items[index];
     struct growth growth = {.run = run, .target = target, .partition = partition};
     struct volume_state *volume = &growth.volume;
     struct reader disk = target_reader(&target->disk);
@@ -105,41 +107,65 @@ static bool grow_file_system(const struct run *run, struct run_target *target, f
     return resize(&growth, error);
 }
 
+bool grow_find_mends(const struct run_target *target, const struct reader *content, bool is_image,
+                     patch_list *mends, const ffu_monitor *monitor, ffu_error *error)
+{
+    const struct image_facts *image = target->plan_input.image;
+    const struct plan *plan = &target->plan;
+    /* A plan for the whole image follows the real table, once a pipe has brought that. */
+    const struct gpt_table *own = image->restored.count ? &image->table : &target->store->table;
+    const struct moved_disk moved = {
+        {own, &plan->table}, content, is_image ? own : &plan->table, is_image ? NULL : &plan->kept};
+    if (!image->restored.count)
+        return boot_mend(&moved, mends, monitor, target->disk.path, error);
+    for (size_t i = 0; i < image->restored.count; i++)
+        if (!boot_mend_one(&moved, image->restored.items[i], mends, monitor, target->disk.path,
+                           error))
+            return false;
+    return true;
+}
+
 static bool mend_boot_data(struct run *run, struct run_target *target, ffu_error *error)
 {
     const struct job write = {.kind = JOB_WRITE, .confirm = true};
-    const struct gpt_table *table = &target->plan.table;
-    struct reader disk = target_reader(&target->disk);
+    struct reader disk = held_reader(target);
     patch_list mends = {0};
     bool ok = true;
-    struct moved_disk moved = {{&target->store->table, table}, &disk, table, &target->plan.kept};
-    if (boot_mend(&moved, &mends, run->options.monitor, target->disk.path, &target->error))
+    if (grow_find_mends(target, &disk, false, &mends, run->options.monitor, &target->error))
         for (size_t i = 0; ok && i < mends.count; i++)
             ok = run_submit_patch(run, target, write, &mends.items[i], error);
     patches_free(&mends);
     return ok;
 }
 
-bool grow_finish(struct run *run, ffu_error *error)
+bool grow_mend_boot_data(struct run *run, ffu_error *error)
 {
     bool any = false;
     FOR_EACH_LIVE(target, run) {
-        if (!plan_moves_partitions(&target->plan))
+        if (!run_restores(run) && !plan_moves_partitions(&target->plan))
             continue;
         any = true;
         if (!mend_boot_data(run, target, error))
             return false;
     }
-    if (!any)
-        return true;
-    if (!run_flush(run, error))
-        return false;
+    return !any || run_flush(run, error);
+}
+
+bool grow_file_systems(struct run *run, ffu_error *error)
+{
+    bool any = false;
     FOR_EACH_LIVE(target, run) {
-        if (!target->plan.resizes || grow_file_system(run, target, &target->error))
-            continue;
+        const index_list *resized = &target->plan.resized;
+        any |= resized->count != 0;
+        for (size_t i = 0; is_live(target) && i < resized->count; i++) {
+            ffu_error cause;
+            if (!grow_file_system(run, target, resized->items[i], &cause))
+                target->error = cause;
+        }
         if (target->error.code == FFU_ERR_CANCELLED)
             return fail(error, FFU_ERR_CANCELLED, "interrupted");
-        error_prefix(&target->error, "%s: the file system did not grow", target->disk.path);
+        if (!is_live(target))
+            error_prefix(&target->error, "%s: the file system did not grow", target->disk.path);
     }
-    return run_flush(run, error);
+    return !any || run_flush(run, error);
 }

@@ -1,9 +1,13 @@
+/* What follows the read-back where partitions have moved or grown. */
 #ifndef FLASH_GROW_H
 #define FLASH_GROW_H
 
 #include "flash/run.h"
 
-/* After the read-back and before the table: mends what has moved, and grows the file system. */
-bool grow_finish(struct run *run, ffu_error *error);
+/* Adds the sectors that mend the written volumes. `content` is the image's disk, or the target. */
+bool grow_find_mends(const struct run_target *target, const struct reader *content, bool is_image,
+                     patch_list *mends, const ffu_monitor *monitor, ffu_error *error);
+bool grow_mend_boot_data(struct run *run, ffu_error *error);
+bool grow_file_systems(struct run *run, ffu_error *error);
 
 #endif

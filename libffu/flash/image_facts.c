@@ -6,10 +6,13 @@
 static bool find_volume(struct image_facts *facts, struct store *store, size_t index,
                         ffu_error *error)
 {
-    facts->volume = store_notes_on(store, index).volume;
-    facts->volume_known = store->table_known == TABLE_EXACT;
+    if (!facts->volumes)
+        facts->volumes = allocate(facts->table.partitions.count, sizeof *facts->volumes, error);
+    if (!facts->volumes)
+        return false;
+    facts->volumes[index] = store_notes_on(store, index).volume;
     return !store->image->input.seekable ||
-           store_examine_volume(store, index, &facts->volume, error);
+           store_examine_volume(store, index, &facts->volumes[index], error);
 }
 
 static bool find_pinned(struct image_facts *facts, struct store *store, ffu_error *error)
@@ -60,6 +63,7 @@ bool image_facts_gather(struct image_facts *facts, struct store *store, size_t g
         .optimized_size = guess_optimized_size(store),
         .listed = &store->map.listed,
         .is_update = store->header.partial_update,
+        .volume_known = store->table_known == TABLE_EXACT,
     };
     if (!gpt_copy(&facts->table, &store->table, error) ||
         !ranges_add_all(&facts->excluded, &store->excluded, 0, error) ||
@@ -69,9 +73,16 @@ bool image_facts_gather(struct image_facts *facts, struct store *store, size_t g
         return false;
     if (!store->table_read && !ranges_add_all(&facts->awaits_table, &store->awaits_table, 0, error))
         return false;
-    if ((grow != GPT_NO_PARTITION || store->gaps_close_from) && !find_pinned(facts, store, error))
-        return false;
-    return grow == GPT_NO_PARTITION || find_volume(facts, store, grow, error);
+    if (grow != GPT_NO_PARTITION)
+        return image_facts_examine(facts, store, grow, error);
+    return !store->gaps_close_from || find_pinned(facts, store, error);
+}
+
+bool image_facts_examine(struct image_facts *facts, struct store *store, size_t index,
+                         ffu_error *error)
+{
+    return (facts->volumes || find_pinned(facts, store, error)) &&
+           find_volume(facts, store, index, error);
 }
 
 void image_facts_free(struct image_facts *facts)
@@ -82,6 +93,22 @@ void image_facts_free(struct image_facts *facts)
     ranges_free(&facts->floating);
     ranges_free(&facts->awaits_table);
     ranges_free(&facts->validated);
+    free(facts->restored.items);
+    free(facts->volumes);
+}
+
+const struct volume_state *image_volume(const struct image_facts *image, size_t index)
+{
+    static const struct volume_state unknown;
+    return image->volumes ? &image->volumes[index] : &unknown;
+}
+
+bool image_restores(const struct image_facts *image, size_t index)
+{
+    for (size_t i = 0; i < image->restored.count; i++)
+        if (image->restored.items[i] == index)
+            return true;
+    return false;
 }
 
 enum left_as image_leaves(const struct image_facts *image, const struct gpt_partition *partition)

@@ -13,7 +13,7 @@
 struct plan_options {
     size_t grow;     /* the index of the partition that gets the spare space, or GPT_NO_PARTITION */
     bool grow_asked; /* by the caller, and not just by an optimized image */
-    bool erase;
+    bool no_grow, erase;
     bool as_found; /* for comparing: the partitions lie where growing has left them on the target */
     /* Why this machine cannot resize such a volume; "" if it can. */
     ffu_error cannot_resize_ntfs, cannot_resize_ext;
@@ -35,7 +35,7 @@ struct plan {
     struct gpt_table table; /* as the target gets it, with the partitions in the image's order */
     size_t grown;           /* an index, or GPT_NO_PARTITION */
     bool closes_gaps;       /* as the target is too small to have them */
-    bool resizes;           /* the file system in that partition grows too */
+    index_list resized;     /* the partitions whose file systems grow */
 
     /* The fates. A byte that has none of these is free, and is left as it is. */
     VEC(struct move) moves; /* written; a few ranges, so all targets share the store's block map */
@@ -46,6 +46,11 @@ struct plan {
 
     /* The old tables and signatures. They are zeroed before all else, whatever their fate. */
     range_set wiped;
+    /*
+     * Where only some partitions are restored, the marks of their volumes take the table's part.
+     * The old ones go before the rest of `wiped`, and all places where new ones may lie come last.
+     */
+    range_set wiped_first, held;
     VEC(char *) warnings;
 };
 
@@ -66,6 +71,7 @@ bool plan_add_table(const struct plan *plan, range_set *table, ffu_error *error)
 
 /* Whether that partition gets larger, and not just its file system. False for GPT_NO_PARTITION. */
 bool plan_enlarges(const struct plan *plan, const struct image_facts *image, size_t index);
+bool plan_resizes(const struct plan *plan, size_t index);
 /* Whether any may lie elsewhere than in the image. */
 bool plan_moves_partitions(const struct plan *plan);
 uint64_t plan_written_bytes(const struct plan *plan, const range_set *listed);

@@ -62,6 +62,7 @@ bool precheck(struct run *run, ffu_error *error)
             image->input.url ? image : image_start_first_pass(image, run->options.monitor, error),
         .threads = run->options.threads,
         .skipped_stores = run_skipped_stores(run),
+        .needed_blocks = run->needed_blocks,
         .backwards = true,
         .pace = &watch.pace,
         .monitor = run->options.monitor,

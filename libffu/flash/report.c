@@ -55,32 +55,69 @@ static void mark_changes(struct report_views *views, const struct plan *plan,
     }
 }
 
+/* The table stays the target's own. */
+static void mark_restored(struct report_views *views, const struct plan *plan,
+                          const struct plan_input *input, const struct manifest_store *manifest)
+{
+    const struct image_facts *image = input->image;
+    for (size_t i = 0; i < views->planned.count; i++) {
+        ffu_partition *old = &views->old.items[i].partition;
+        struct partition_view *view = &views->planned.items[i];
+        ffu_partition *placed = &view->partition;
+        for (size_t k = 0; k < image->restored.count; k++) {
+            size_t index = image->restored.items[k];
+            const struct gpt_partition *own = &image->table.partitions.items[index];
+            if (plan->table.partitions.items[index].number != placed->number)
+                continue;
+            view->notes = manifest_notes_on(manifest, own);
+            placed->restored = true;
+            placed->moved = placed->offset != own->offset;
+            placed->stored_bytes =
+                ranges_bytes_within(image->listed, own->offset, own->offset + own->size);
+        }
+        old->kept = placed->kept = !placed->restored;
+        if (placed->kept) {
+            placed->file_system = old->file_system;
+            placed->label = old->label;
+        }
+    }
+}
+
+static void report_growth(ffu_target *report, const struct plan *plan)
+{
+    size_t index = plan->resized.count ? plan->resized.items[0] : plan->grown;
+    if (index == GPT_NO_PARTITION)
+        return;
+    report->grown_partition = plan->table.partitions.items[index].number;
+    report->grown_size = plan->table.partitions.items[index].size;
+}
+
 bool report_plan(ffu_target *report, struct report_views *views, const struct plan *plan,
                  const struct plan_input *input, const struct manifest_store *manifest,
                  ffu_error *error)
 {
     const struct image_facts *image = input->image;
     range_set awaited = {0};
-    bool ok = gpt_copy(&views->table, &plan->table, error) &&
-              partition_views_make(&views->planned, &views->table, NULL, NULL, error) &&
-              ranges_add_common(&awaited, &image->awaits_table, image->listed, error);
-    report->planned_bytes = input->options->erase
+    bool is_whole = !image->restored.count;
+    bool ok =
+        gpt_copy(&views->table, is_whole ? &plan->table : &input->target->table, error) &&
+        partition_views_make(&views->planned, &views->table, NULL, NULL, error) &&
+        (!is_whole || ranges_add_common(&awaited, &image->awaits_table, image->listed, error));
+    report->planned_bytes = input->options->erase && is_whole
                                 ? input->target->size
                                 : plan_written_bytes(plan, image->listed) + plan->head_bytes +
                                       ranges_bytes(&awaited) + ranges_bytes(&plan->zeroed);
     ranges_free(&awaited);
     if (!ok)
         return false;
-    mark_changes(views, plan, input, manifest);
+    (is_whole ? mark_changes : mark_restored)(views, plan, input, manifest);
     report->partitions = views->planned.list;
     report->partition_count = views->planned.count;
     bool has_table = plan->table.scheme != GPT_SCHEME_NONE;
-    report->unused_bytes =
-        input->target->size - (has_table ? gpt_min_size(&plan->table) : image->table.disk_size);
-    if (plan->grown != GPT_NO_PARTITION) {
-        report->grown_partition = plan->table.partitions.items[plan->grown].number;
-        report->grown_size = plan->table.partitions.items[plan->grown].size;
-    }
+    if (is_whole)
+        report->unused_bytes =
+            input->target->size - (has_table ? gpt_min_size(&plan->table) : image->table.disk_size);
+    report_growth(report, plan);
     return true;
 }
 

@@ -122,6 +122,35 @@ uint64_t run_skipped_stores(const struct run *run)
     return skipped;
 }
 
+static bool add_blocks_in(const struct block_map *map, const struct gpt_partition *partition,
+                          range_set *blocks, ffu_error *error)
+{
+    for (size_t i = 0; i < map->extents.count; i++) {
+        const struct extent *extent = &map->extents.items[map->by_block[i]];
+        if (extent->offset < partition->offset + partition->size &&
+            partition->offset < extent->offset + extent->length &&
+            !ranges_add(blocks, extent->block, extent->block + UINT64_C(1), error))
+            return false;
+    }
+    return true;
+}
+
+bool run_find_needed_blocks(struct run *run, ffu_error *error)
+{
+    if (!run_restores(run) || !run->image->input.seekable)
+        return true;
+    run->needed_blocks = allocate(run->image->store_count, sizeof *run->needed_blocks, error);
+    bool ok = run->needed_blocks != NULL;
+    for (uint32_t i = 0; ok && i < run->image->store_count; i++) {
+        const struct image_facts *facts = &run->image_facts[i];
+        for (size_t k = 0; ok && k < facts->restored.count; k++)
+            ok = add_blocks_in(&run->image->stores[i].map,
+                               &facts->table.partitions.items[facts->restored.items[k]],
+                               &run->needed_blocks[i], error);
+    }
+    return ok;
+}
+
 static bool report_progress(const struct run *run, const struct run_target *target, uint64_t done,
                             ffu_error *error)
 {
@@ -174,7 +203,7 @@ bool run_tick(void *context, ffu_error *error)
     return run_check(run, error);
 }
 
-bool run_submit(struct run *run, struct run_target *target, struct job job, ffu_error *error)
+static bool offer(struct run *run, struct run_target *target, struct job job, ffu_error *error)
 {
     if (job.kind == JOB_WRITE && is_live(target) &&
         ranges_bytes_within(&target->plan.kept, job.offset, job.offset + job.length))
@@ -185,6 +214,37 @@ bool run_submit(struct run *run, struct run_target *target, struct job job, ffu_
         if (!run_tick(run, error))
             return false;
     return true;
+}
+
+static struct job part_of(struct job job, uint64_t start, uint64_t end)
+{
+    job.data = job.data ? job.data + (start - job.offset) : NULL;
+    job.offset = start;
+    job.length = end - start;
+    return job;
+}
+
+bool run_submit(struct run *run, struct run_target *target, struct job job, ffu_error *error)
+{
+    uint64_t end = job.offset + job.length;
+    for (size_t i = 0; job.kind == JOB_WRITE && i < target->held.count; i++) {
+        const struct patch *patch = &target->held.items[i];
+        uint64_t from = max_u64(job.offset, patch->offset);
+        uint64_t to = min_u64(end, patch->offset + patch->length);
+        if (from >= to)
+            continue;
+        if (from > job.offset && !offer(run, target, part_of(job, job.offset, from), error))
+            return false;
+        uint8_t *place = patch->data + (from - patch->offset);
+        if (job.data)
+            memcpy(place, part_of(job, from, to).data, (size_t)(to - from));
+        else
+            memset(place, 0, (size_t)(to - from));
+        if (to == end)
+            return true;
+        job = part_of(job, to, end);
+    }
+    return offer(run, target, job, error);
 }
 
 bool run_submit_zeros(struct run *run, struct run_target *target, struct job job,
@@ -242,7 +302,8 @@ static void fail_on_difference(const struct run *run, struct run_target *target,
     error_set(&target->error, FFU_ERR_INVALID, "%s: %s %s byte %" PRIu64 ", ", target->disk.path,
               target->report.touched ? "the read-back differs" : "differs from the image",
               exact ? "at" : "within 1 MiB after", offset);
-    gpt_append_place(&target->plan.table, offset, &target->error);
+    gpt_append_place(run_restores(run) ? &target->facts.table : &target->plan.table, offset,
+                     &target->error);
     if (target->report.touched)
         error_append(&target->error, "; the medium is faulty, or smaller than it claims");
 }
@@ -280,18 +341,43 @@ static void correct_code(ffu_error *error, bool touched)
 }
 
 /* After Ctrl-C too, a disk that hangs must not hold the run up. */
-static void close_queue(struct run_target *target)
+static void drain_queue(struct run_target *target)
 {
     ffu_error ignored;
     while (target->queue && !target->disk.watch.stalled && !write_queue_settle(target->queue))
         target->disk.watch.stalled =
             write_queue_status(target->queue, &ignored).silent_seconds > LAST_JOB_SECONDS;
-    write_queue_close(target->queue, target->disk.watch.stalled);
+}
+
+void run_stop(struct run *run)
+{
+    for (size_t i = 0; i < run->count; i++)
+        write_queue_stop(run->targets[i].queue);
+    for (size_t i = 0; i < run->count; i++)
+        drain_queue(&run->targets[i]);
+}
+
+static void append_what_is_left(struct run_target *target)
+{
+    const index_list *restored = &target->plan_input.image->restored;
+    ffu_error *error = &target->error;
+    if (!restored->count) {
+        error_append(error, "; %s is not usable until an apply succeeds", target->disk.path);
+        return;
+    }
+    error_append(error, "; partition%s", restored->count > 1 ? "s" : "");
+    for (size_t i = 0; i < restored->count; i++)
+        error_append(error, "%s %u", i ? "," : "",
+                     target->plan.table.partitions.items[restored->items[i]].number);
+    error_append(error,
+                 " of %s cannot be used until this apply is run again and succeeds; the "
+                 "rest of the disk is as it was",
+                 target->disk.path);
 }
 
 static void close_target(struct run *run, struct run_target *target)
 {
-    close_queue(target);
+    write_queue_close(target->queue, target->disk.watch.stalled);
     target_close(&target->disk);
     /* A damaged image leaves no new file, whether it was checked ahead or not. */
     ffu_error ignored;
@@ -301,8 +387,7 @@ static void close_target(struct run *run, struct run_target *target)
     if (!is_live(target)) {
         correct_code(&target->error, target->report.touched);
         if (target->report.touched)
-            error_append(&target->error, "; %s is not usable until an apply succeeds",
-                         target->disk.path);
+            append_what_is_left(target);
         target->report.error = &target->error;
     }
     if (is_live(target) || !target->queue)
@@ -311,6 +396,7 @@ static void close_target(struct run *run, struct run_target *target)
     if (run->options.finished)
         run->options.finished(monitor ? monitor->context : NULL, &target->report);
     report_views_free(&target->views);
+    patches_free(&target->held);
     plan_free(&target->plan);
     target_facts_free(&target->facts);
 }
@@ -320,8 +406,7 @@ bool run_close(struct run *run, bool ok, ffu_error *error)
     size_t failed = 0;
     bool touched = false, common_cause = false;
     const struct run_target *first_failed = NULL;
-    for (size_t i = 0; i < run->count; i++)
-        write_queue_stop(run->targets[i].queue);
+    run_stop(run);
     for (size_t i = 0; i < run->count; i++) {
         struct run_target *target = &run->targets[i];
         if (!ok && is_live(target)) {
@@ -343,6 +428,9 @@ bool run_close(struct run *run, bool ok, ffu_error *error)
         correct_code(error, touched);
     for (uint32_t i = 0; run->image_facts && i < run->image->store_count; i++)
         image_facts_free(&run->image_facts[i]);
+    for (uint32_t i = 0; run->needed_blocks && i < run->image->store_count; i++)
+        ranges_free(&run->needed_blocks[i]);
+    free(run->needed_blocks);
     free(run->image_facts);
     free(run->targets);
     return ok && !failed;

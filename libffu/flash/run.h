@@ -18,6 +18,9 @@ struct run_target {
     struct plan_input plan_input;
     struct plan plan;
 
+    patch_list held; /* takes the writes to `plan.held`, until it is released */
+    bool has_marks;  /* some of those that make a volume known may have been written */
+
     struct write_queue *queue;
     struct job pending;                /* a write that the next block may extend */
     uint64_t phase_start, phase_total; /* in the queue's count of bytes */
@@ -33,9 +36,10 @@ struct run {
     struct image_facts *image_facts; /* for each store; gathered only for those that are used */
     struct run_target *targets;
     size_t count;
-    bool one_device;       /* its targets are different stores, and fail together */
-    bool committing;       /* only the tables are left, so a cancel comes too late */
-    bool skipped_precheck; /* only because every target was blank */
+    range_set *needed_blocks; /* for each store, or NULL when the plans need all */
+    bool one_device;          /* its targets are different stores, and fail together */
+    bool committing;          /* only the tables are left, so a cancel comes too late */
+    bool skipped_precheck;    /* only because every target was blank */
     const char *phase;
     double started;
     /* What the payload becomes: writes, or comparisons. */
@@ -45,6 +49,11 @@ struct run {
 static inline bool is_live(const struct run_target *target)
 {
     return target->error.code == FFU_OK;
+}
+
+static inline bool run_restores(const struct run *run)
+{
+    return run->options.partitions && *run->options.partitions;
 }
 
 #define FOR_EACH_LIVE(target, run)                                                                \
@@ -67,6 +76,10 @@ bool run_plan_target(const struct run *run, struct run_target *target, ffu_error
 bool run_load_head(struct run_target *target, ffu_error *error);
 bool run_open_queues(struct run *run, ffu_error *error);
 uint64_t run_skipped_stores(const struct run *run);
+/* So that restoring a small partition does not read all of a large image. */
+bool run_find_needed_blocks(struct run *run, ffu_error *error);
+/* Waits for the jobs that are running, and drops the others. */
+void run_stop(struct run *run);
 /* Reports each target's result, and sums them up. `ok` and `error` say how the run ended. */
 bool run_close(struct run *run, bool ok, ffu_error *error);
 
@@ -76,7 +89,7 @@ bool run_end_phase(struct run *run, ffu_error *error);
 /* Takes a struct run. Drops targets that have failed or stalled, and reports progress. */
 bool run_tick(void *run, ffu_error *error);
 
-/* A write to a byte that the plan keeps fails the target. */
+/* A write to a byte that the plan keeps fails the target, and one to `held` goes there. */
 bool run_submit(struct run *run, struct run_target *target, struct job job, ffu_error *error);
 /* Zeros of any length, as jobs like `job`. */
 bool run_submit_zeros(struct run *run, struct run_target *target, struct job job,

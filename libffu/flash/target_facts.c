@@ -1,4 +1,5 @@
 #include "flash/facts.h"
+#include "volume/marks.h"
 
 /* Each may take seconds to find. Past this many, a read that fails is given up as a whole. */
 #define MAX_BAD_SECTORS 64U
@@ -75,6 +76,22 @@ static bool find_volumes(struct target_facts *facts, const struct reader *disk, 
     return true;
 }
 
+static bool find_marks(struct target_facts *facts, const struct reader *disk, ffu_error *error)
+{
+    bool ok = true;
+    for (size_t i = 0; ok && i < min_u64(facts->table.partitions.count, MAX_PROBED_PARTITIONS);
+         i++) {
+        const struct gpt_partition *partition = &facts->table.partitions.items[i];
+        struct reader volume = reader_slice(disk, partition->offset, partition->size);
+        range_set marks = {0};
+        ok = partition->extended ||
+             (marks_find(&volume, facts->table.sector_size, &marks, error) &&
+              ranges_add_all(&facts->marks, &marks, (int64_t)partition->offset, error));
+        ranges_free(&marks);
+    }
+    return ok;
+}
+
 /* Where the old table has been wiped, a member's signature may still lie in a new partition. */
 static bool find_hidden_volumes(struct target_facts *facts, const struct reader *disk,
                                 const struct gpt_table *table, ffu_error *error)
@@ -147,6 +164,7 @@ static bool gather(struct target_facts *facts, const struct reader *disk, const 
     if (table->backup_valid && !gpt_add_sectors(table, &facts->table_traces, error))
         return false;
     return find_volumes(facts, disk, error) &&
+           (!image->restored.count || find_marks(facts, disk, error)) &&
            find_hidden_volumes(facts, disk, &image->table, error) &&
            examine_own_volumes(facts, disk, image, error) &&
            (shows_content(facts, image) || check_ends_are_zeros(facts, disk, error));
@@ -168,6 +186,7 @@ void target_facts_free(struct target_facts *facts)
 {
     gpt_free(&facts->table);
     ranges_free(&facts->table_traces);
+    ranges_free(&facts->marks);
     free(facts->volumes.items);
     free(facts->own_volumes);
 }

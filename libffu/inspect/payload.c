@@ -52,6 +52,22 @@ static bool next_stretch(struct walk *walk)
     return true;
 }
 
+/* Steps to the next block to read, and gives the end of its run. 0 after the last. */
+static uint64_t next_run(struct walk *walk)
+{
+    while (walk->block < walk->end || next_stretch(walk)) {
+        if (!walk->pass->needed_blocks)
+            return walk->end;
+        const range_set *needed = &walk->pass->needed_blocks[walk->store->number - 1];
+        size_t next = ranges_find(needed, walk->block);
+        walk->block =
+            next < needed->count ? max_u64(walk->block, needed->items[next].start) : walk->end;
+        if (walk->block < walk->end)
+            return min_u64(walk->end, needed->items[next].end);
+    }
+    return 0;
+}
+
 static bool timed(bool (*step)(struct batch *, ffu_error *), struct batch *batch, double *seconds,
                   ffu_error *error)
 {
@@ -64,7 +80,8 @@ static bool timed(bool (*step)(struct batch *, ffu_error *), struct batch *batch
 static bool next_batch(void *context, unsigned slot, bool *ended, ffu_error *error)
 {
     struct walk *walk = context;
-    *ended = walk->block == walk->end && !next_stretch(walk);
+    uint64_t end = next_run(walk);
+    *ended = !end;
     if (*ended)
         return true;
     struct item *item = &walk->items[slot];
@@ -74,8 +91,7 @@ static bool next_batch(void *context, unsigned slot, bool *ended, ffu_error *err
     struct batch *batch = &item->batch;
     batch->store = walk->store;
     batch->first = walk->block;
-    batch->count =
-        (uint32_t)min_u64(batch_blocks(batch->store, walk->slots), walk->end - walk->block);
+    batch->count = (uint32_t)min_u64(batch_blocks(batch->store, walk->slots), end - walk->block);
     batch->memory = item->buffer->data;
     walk->block += batch->count;
     return walk->pass->image->input.seekable ||
@@ -162,8 +178,10 @@ bool payload_run(const struct payload_pass *pass, ffu_error *error)
         const struct store *store = &image->stores[i];
         walk.pool.size = (size_t)max_u64(
             walk.pool.size, batch_memory_bytes(store, batch_blocks(store, walk.slots)));
+        uint64_t blocks =
+            pass->needed_blocks ? ranges_bytes(&pass->needed_blocks[i]) : store->block_count;
         if (is_read(pass, store))
-            walk.progress.total += store->block_count * store->header.block_size;
+            walk.progress.total += blocks * store->header.block_size;
     }
     walk.items = allocate(pipeline.slots, sizeof *walk.items, error);
     bool ok = walk.items && pipeline_run(&pipeline, error) &&

@@ -3,6 +3,7 @@
 #define INSPECT_PAYLOAD_H
 
 #include "base/buffer.h"
+#include "base/ranges.h"
 #include "format/batch.h"
 
 struct payload_pace {
@@ -13,9 +14,10 @@ struct payload_pace {
 struct payload_pass {
     ffu_image *image;
     unsigned threads;
-    uint64_t skipped_stores; /* bit n - 1 for store n; a pipe reads past them */
-    bool tolerate_damage;    /* hand damaged blocks on, marked, instead of failing */
-    bool backwards;          /* a file is read from its end, which leaves its start in the cache */
+    uint64_t skipped_stores;        /* bit n - 1 for store n; a pipe reads past them */
+    const range_set *needed_blocks; /* optional, for a file: the only ones to read, by store */
+    bool tolerate_damage;           /* hand damaged blocks on, marked, instead of failing */
+    bool backwards; /* a file is read from its end, which leaves its start in the cache */
     struct payload_pace *pace; /* optional; is kept up to date for `tick` */
     const ffu_monitor *monitor;
     const char *phase; /* if set, progress through the payload is reported */

@@ -58,6 +58,7 @@ class Options:
     erase: bool
     dry_run_first: bool
     harmless: tuple[str, ...]  # options that must make no difference to a target
+    partitions: tuple[int, ...] = ()  # the only ones to restore
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Case:
     recipe: Recipe
     targets: tuple[Target, ...]
     options: Options
+    restore: Options | None  # is tried on each target as it was, and as it is after the apply
 
 
 class Dice(Random):
@@ -102,7 +104,8 @@ def choose_case(seed: int) -> Case:
     dice = Dice(f"{seed} targets")
     targets = [choose_target(dice, disk, recipe) for _ in range(dice.weighted({1: 17, 2: 2, 3: 1}))]
     return Case(disk, choose_source(Dice(f"{seed} source"), disk), recipe, tuple(targets),
-                choose_options(Dice(f"{seed} options"), disk, recipe))
+                choose_options(Dice(f"{seed} options"), disk, recipe),
+                choose_restore(Dice(f"{seed} restore"), disk))
 
 
 def choose_content(dice: Dice, sector: int, roomy: bool = False) -> Volume | str:
@@ -338,3 +341,12 @@ def choose_options(dice: Dice, disk: Disk, recipe: Recipe) -> Options:
     harmless = dice.some({"--skip-same": 20, "--no-precheck": 15, "--no-readback": 15})
     return Options(dice.chance(35), grow, no_grow, dice.chance(4 if recipe.base else 15),
                    dice.chance(15), harmless)
+
+
+def choose_restore(dice: Dice, disk: Disk) -> Options | None:
+    if disk.label == "none" or not dice.chance(30):
+        return None
+    numbers = [part.number for part in disk.partitions]
+    harmless = dice.some({"--skip-same": 20, "--no-precheck": 15, "--no-readback": 15})
+    return Options(dice.chance(35), None, dice.chance(15), dice.chance(15), False, harmless,
+                   tuple(dice.sample(numbers, min(len(numbers), dice.weighted({1: 3, 2: 1})))))

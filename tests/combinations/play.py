@@ -11,6 +11,7 @@ from combinations.choose import Case, Options, Target
 from combinations.content import MEMORY, RESIZABLE, Volume, demand
 from combinations.disk import Disk, Span, disk_bytes, stale_bytes, write_raid_signature
 from combinations.model import Image, Job, asks_the_impossible, is_plain, judge_done
+from combinations.restore import is_plain_restore, judge_restored
 from combinations.sources import bad_sectors, is_new_since_1_0, with_losses, write_source
 from combinations.tables import Table, attached, read_table
 from support.command import FFUTOOL
@@ -220,7 +221,33 @@ class Player:
                     demand(is_untouched(job), "a refused target was written to")
                     demand(not is_plain(job), "a plain case is refused")
             demand(foreseen in (None, results), "the dry run foretold another result")
+        for job, result in zip(jobs, results) if self.case.restore else ():
+            self.restore(files, job, job.before, False)
+            if result == "ok":
+                self.restore(files, job, Path(job.path).read_bytes(), True)
         return "done" if "ok" in results else "refused"
+
+    def restore(self, files: list[str], job: Job, data: bytes, was_flashed: bool) -> None:
+        options, path = self.case.restore, "restored.img"
+        assert options
+        Path(path).write_bytes(data)
+        table, before = read_table(path, job.image.disk.sector), bytearray(data)
+        for entry in table.entries if was_flashed else ():
+            before[entry.bytes] = stale_bytes(entry.size)
+        Path(path).write_bytes(before)
+        Path(f"{path}.before").write_bytes(before)
+        job = replace(job, options=options, path=path, before=bytes(before), old=table)
+        code, _ = self.ffutool("apply", "-" if options.pipe else files[0], path, "--yes",
+                               *apply_options(options), piped=files if options.pipe else None)
+        after = Path(path).read_bytes()
+        if code == DONE:
+            judge_restored(job, after)
+            demand(self.ffutool("compare", files[0], path, *partition_options(options))[0] == DONE,
+                   "compare disagrees with a restored partition")
+        else:
+            demand(code == (USAGE if job.image.is_update else REFUSED), f"a restore exits {code}")
+            demand(after == before, "a refused restore wrote")
+            demand(not is_plain_restore(job, was_flashed), "a plain restore is refused")
 
     def compare(self, image: str, target: str) -> None:
         demand(self.ffutool("compare", image, target)[0] == DONE, "compare disagrees")
@@ -229,10 +256,14 @@ class Player:
                    "after an update, compare disagrees with the new version's image")
 
 
+def partition_options(options: Options) -> list[str]:
+    return [f"--partition={number}" for number in options.partitions]
+
+
 def apply_options(options: Options) -> list[str]:
     grow = [] if options.grow is None else [f"--grow={options.grow}" if options.grow else "--grow"]
     return [*grow, *["--no-grow"] * options.no_grow, *["--erase"] * options.erase,
-            *options.harmless]
+            *partition_options(options), *options.harmless]
 
 
 def is_untouched(job: Job) -> bool:

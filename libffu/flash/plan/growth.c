@@ -5,7 +5,7 @@
 /* LUKS2 with large sectors opens only in a partition that is a multiple of this. */
 #define SIZE_UNIT 4096U
 
-static bool warn(struct plan *plan, char *text, ffu_error *error)
+bool plan_warn(struct plan *plan, char *text, ffu_error *error)
 {
     if (text && vec_push(&plan->warnings, text, error))
         return true;
@@ -129,7 +129,7 @@ static const struct volume_state *volume_to_grow(const struct plan_input *input)
     const struct image_facts *image = input->image;
     size_t index = input->options->grow;
     if (image_leaves(image, &image->table.partitions.items[index]) == LEFT_NOT)
-        return image->volume_known ? &image->volume : NULL;
+        return image->volume_known ? image_volume(image, index) : NULL;
     const struct volume_state *own = input->target->own_volumes;
     return own && !input->options->erase ? &own[index] : &none;
 }
@@ -152,8 +152,8 @@ static bool check_windows_stays(const struct plan *plan, const struct plan_input
     return true;
 }
 
-static bool check_resizing(const struct volume_state *volume, uint32_t number,
-                           const struct plan_options *options, ffu_error *error)
+bool plan_check_resizing(const struct volume_state *volume, uint32_t number,
+                         const struct plan_options *options, ffu_error *error)
 {
     /* A manifest that names no file system most likely hides Windows. */
     bool is_ntfs = !*volume->type || volume_type_is_ntfs(volume->type);
@@ -166,6 +166,11 @@ static bool check_resizing(const struct volume_state *volume, uint32_t number,
                   lack->message);
     else
         return true;
+    return false;
+}
+
+bool plan_fail_growth(const struct plan_options *options, ffu_error *error)
+{
     error_append(error, "; or apply the image %s", way_without_growth(options));
     return false;
 }
@@ -176,35 +181,40 @@ static bool plan_file_system(struct plan *plan, const struct plan_input *input, 
     const struct gpt_partition *partition = &plan->table.partitions.items[options->grow];
     const struct volume_state *volume = volume_to_grow(input);
     bool partition_grows = plan->grown != GPT_NO_PARTITION;
+    bool resizes;
     if (volume) {
-        plan->resizes = volume->resizable && volume_has_room(volume, partition->size);
+        resizes = volume->resizable && volume_has_room(volume, partition->size);
     } else {
-        volume = &input->image->volume;
-        plan->resizes = (partition_grows || options->grow_asked) &&
-                        (!*volume->type || volume_type_is_resizable(volume->type));
+        volume = image_volume(input->image, options->grow);
+        resizes = (partition_grows || options->grow_asked) &&
+                  (!*volume->type || volume_type_is_resizable(volume->type));
     }
-    if (plan->resizes) {
+    if (resizes) {
         plan->grown = options->grow;
-        return check_resizing(volume, partition->number, options, error);
+        return plan_check_resizing(volume, partition->number, options, error)
+                   ? vec_push(&plan->resized, options->grow, error)
+                   : plan_fail_growth(options, error);
     }
     bool is_short = volume->size && volume->size + MIB <= partition->size;
     /* A device's own volume may fill the grown partition already. */
     if (partition_grows && volume->size && !is_short)
         return true;
     if (partition_grows)
-        return warn(plan,
-                    format_text(error, "partition %u grows, but its file system (%s) does not: %s",
-                                partition->number, *volume->type ? volume->type : "unknown",
-                                volume->resizable ? "it can address no more" : RESIZABLE_KINDS),
-                    error);
+        return plan_warn(
+            plan,
+            format_text(error, "partition %u grows, but its file system (%s) does not: %s",
+                        partition->number, *volume->type ? volume->type : "unknown",
+                        volume->resizable ? "it can address no more" : RESIZABLE_KINDS),
+            error);
     if (is_short)
-        return warn(plan,
-                    format_text(error, "the file system (%s) fills only %s of partition %u: %s",
-                                volume->type, size_text(volume->size).text, partition->number,
-                                volume->resizable ? "it can address no more" : RESIZABLE_KINDS),
-                    error);
+        return plan_warn(
+            plan,
+            format_text(error, "the file system (%s) fills only %s of partition %u: %s",
+                        volume->type, size_text(volume->size).text, partition->number,
+                        volume->resizable ? "it can address no more" : RESIZABLE_KINDS),
+            error);
     return !options->grow_asked ||
-           warn(plan, copy_text("has no spare space to grow into", error), error);
+           plan_warn(plan, copy_text("has no spare space to grow into", error), error);
 }
 
 bool plan_growth(struct plan *plan, const struct plan_input *input, ffu_error *error)
@@ -225,10 +235,10 @@ bool plan_growth(struct plan *plan, const struct plan_input *input, ffu_error *e
             "the image's extended partition is of an unknown form, so nothing in it can grow");
     uint64_t limit = gpt_growth_limit(table, index);
     if (limit < table->disk_size &&
-        !warn(plan,
-              format_text(error, "grows to %s at most: an MBR can address no more",
-                          size_text(limit).text),
-              error))
+        !plan_warn(plan,
+                   format_text(error, "grows to %s at most: an MBR can address no more",
+                               size_text(limit).text),
+                   error))
         return false;
     return grow_partition(plan, input, error) && check_windows_stays(plan, input, error) &&
            plan_file_system(plan, input, error);

@@ -16,7 +16,7 @@ struct layout {
     range_set staying, floating;
 };
 
-static bool add_move(struct plan *plan, const range_set *ranges, int64_t shift, ffu_error *error)
+bool plan_add_move(struct plan *plan, const range_set *ranges, int64_t shift, ffu_error *error)
 {
     size_t i = 0;
     while (i < plan->moves.count && plan->moves.items[i].shift != shift)
@@ -51,8 +51,9 @@ static bool place_partitions(struct layout *layout, ffu_error *error)
         const struct gpt_partition *from = &own->partitions.items[i];
         const struct gpt_partition *to = &table->partitions.items[i];
         struct range content = {from->offset, from->offset + min_u64(from->size, to->size)};
-        if (gpt_holds_data(own, from) && !add_move(layout->plan, &(range_set){&content, 1, 1},
-                                                   (int64_t)(to->offset - from->offset), error))
+        if (gpt_holds_data(own, from) &&
+            !plan_add_move(layout->plan, &(range_set){&content, 1, 1},
+                           (int64_t)(to->offset - from->offset), error))
             return false;
     }
     return gpt_add_data_ranges(table, &layout->claimed, error);
@@ -115,7 +116,8 @@ static bool place_data(struct layout *layout, range_set *listed, int64_t shift, 
     bool ok =
         ranges_add_common(&data, listed, not_zeros, error) &&
         claim(layout, "data that the image holds outside its partitions", &data, shift, error) &&
-        add_move(layout->plan, &data, shift, error) && ranges_remove_all(listed, &data, 0, error);
+        plan_add_move(layout->plan, &data, shift, error) &&
+        ranges_remove_all(listed, &data, 0, error);
     ranges_free(&data);
     return ok;
 }
@@ -130,7 +132,7 @@ static bool place_zeros(struct layout *layout, range_set *zeros, int64_t shift, 
               ranges_add_all(&closed, &layout->claimed, 0, error) &&
               ranges_remove_all(zeros, &closed, -shift, error) &&
               ranges_add_all(&layout->claimed, zeros, shift, error) &&
-              add_move(layout->plan, zeros, shift, error);
+              plan_add_move(layout->plan, zeros, shift, error);
     ranges_free(&closed);
     return ok;
 }

@@ -52,8 +52,11 @@ static bool table_for_target(struct plan *plan, const struct plan_input *input, 
 bool plan_make(struct plan *plan, const struct plan_input *input, ffu_error *error)
 {
     *plan = (struct plan){.grown = GPT_NO_PARTITION};
-    if (!check_kind(input->image, input->target, error) ||
-        !check_size(input->image, input->target, error))
+    if (!check_kind(input->image, input->target, error))
+        return false;
+    if (input->image->restored.count)
+        return plan_restore(plan, input, error);
+    if (!check_size(input->image, input->target, error))
         return false;
     if (!table_for_target(plan, input, error) || !plan_growth(plan, input, error))
         return false;
@@ -70,6 +73,8 @@ static void free_fates(struct plan *plan)
     ranges_free(&plan->zeroed);
     ranges_free(&plan->kept);
     ranges_free(&plan->wiped);
+    ranges_free(&plan->wiped_first);
+    ranges_free(&plan->held);
     patches_free(&plan->back);
     patches_free(&plan->front);
 }
@@ -78,6 +83,7 @@ void plan_free(struct plan *plan)
 {
     free_fates(plan);
     free(plan->moves.items);
+    free(plan->resized.items);
     gpt_free(&plan->table);
     for (size_t i = 0; i < plan->warnings.count; i++)
         free(plan->warnings.items[i]);
@@ -131,6 +137,8 @@ static bool take_positions(struct plan *plan, const struct gpt_table *planned,
         plan->table.partitions.items[index].size = planned->partitions.items[i].size;
     }
     plan->grown = index_of_same(real, &promised->partitions.items[plan->grown]);
+    if (plan->resized.count)
+        plan->resized.items[0] = plan->grown;
     gpt_store_positions(&plan->table, real);
     return gpt_partitions_end(&plan->table) <= gpt_growth_limit(real, plan->grown) ||
            fail(error, FFU_ERR_INVALID, "the image's hybrid MBR cannot address the grown disk");
@@ -141,9 +149,9 @@ bool plan_confirm(struct plan *plan, const struct plan_input *input,
 {
     const struct image_facts *promised = input->image;
     if (!is_as_promised(plan, promised, arrived))
-        return check_size(arrived, input->target, error) &&
+        return (promised->restored.count || check_size(arrived, input->target, error)) &&
                fail(error, FFU_ERR_INVALID, "the image is not what its manifest says");
-    if (promised->table_known == TABLE_EXACT)
+    if (promised->table_known == TABLE_EXACT || promised->restored.count)
         return true;
 
     struct target_facts target = *input->target;

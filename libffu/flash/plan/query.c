@@ -29,6 +29,14 @@ bool plan_enlarges(const struct plan *plan, const struct image_facts *image, siz
            plan->table.partitions.items[index].size > image->table.partitions.items[index].size;
 }
 
+bool plan_resizes(const struct plan *plan, size_t index)
+{
+    for (size_t i = 0; i < plan->resized.count; i++)
+        if (plan->resized.items[i] == index)
+            return true;
+    return false;
+}
+
 bool plan_moves_partitions(const struct plan *plan)
 {
     return plan->grown != GPT_NO_PARTITION || plan->closes_gaps;

@@ -201,6 +201,8 @@ static bool read_partition_key(struct manifest_partition *partition, const char 
     } else if (strcmp(key, "Type") == 0 && !gpt_guid_parse(value, entry->type_guid)) {
         memset(entry->type_guid, 0, sizeof entry->type_guid);
         entry->mbr_type = (uint8_t)strtoul(value, NULL, 0);
+    } else if (strcmp(key, "Id") == 0 && !gpt_guid_parse(value, entry->guid)) {
+        memset(entry->guid, 0, sizeof entry->guid);
     } else if (strcmp(key, "OffsetInSectors") == 0) {
         entry->offset = sectors_or_zero(value);
     } else if (strcmp(key, "TotalSectors") == 0 || strcmp(key, "CapturedSectors") == 0) {

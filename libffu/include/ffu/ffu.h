@@ -80,6 +80,7 @@ typedef struct ffu_partition {
     const char *label; /* of the volume in an old partition; otherwise "" */
     bool kept;         /* the device's own content stays, but for what an update replaces */
     bool moved, grown; /* against the image */
+    bool restored;     /* it is one of ffu_apply_options.partitions */
 } ffu_partition;
 
 /* Bytes of a disk. Unlike the other structs, it never grows. */
@@ -387,6 +388,13 @@ typedef struct ffu_apply_options {
     bool skip_same;  /* write only what differs */
     char padding[3]; /* is ignored */
     bool no_grow;    /* leave an optimized image's partition as small as it is */
+    /*
+     * Numbers or names in the image, or "os"; ends with NULL. Only these are written, into the
+     * partitions that the target has for them, and `erase` and `grow` act only within those.
+     * Whatever goes wrong, each is as it was, or has no volume's signature, or is whole; but a
+     * crash while a file system grows leaves that marked as needing a check.
+     */
+    const char *const *partitions;
 } ffu_apply_options;
 
 /*
@@ -398,7 +406,8 @@ typedef struct ffu_apply_options {
  */
 FFU_API bool ffu_apply(ffu_image *image, const char *const *targets,
                        const ffu_apply_options *options, ffu_error *error);
-/* Reads each target past the page cache. Uses `monitor`, `finished`, `stores` and `threads`. */
+/* Reads each target past the page cache. Of the options, it uses `monitor`, `finished`, `stores`,
+ * `partitions` and `threads`. */
 FFU_API bool ffu_compare(ffu_image *image, const char *const *targets,
                          const ffu_apply_options *options, ffu_error *error);
 

@@ -245,23 +245,35 @@ static bool mend_volumes(const struct mending *mending, ffu_error *error)
     return true;
 }
 
+static bool is_moved(const struct table_change *tables, size_t index)
+{
+    const struct gpt_partition *old = &tables->before->partitions.items[index];
+    return !old->extended && tables->after->partitions.items[index].offset != old->offset;
+}
+
+bool boot_mend_one(const struct moved_disk *disk, size_t index, patch_list *patches,
+                   const ffu_monitor *monitor, const char *disk_name, ffu_error *error)
+{
+    bool any_moved = false;
+    for (size_t i = 0; !any_moved && i < disk->layout->partitions.count; i++)
+        any_moved = is_moved(&disk->tables, i);
+    struct reader volume = reader_slice(disk->content, disk->layout->partitions.items[index].offset,
+                                        disk->tables.before->partitions.items[index].size);
+    if (is_moved(&disk->tables, index) &&
+        !boot_sector_mend(&volume, disk->tables.after->partitions.items[index].offset,
+                          disk->layout->sector_size, patches, error))
+        return false;
+    return !any_moved ||
+           mend_volume(&(struct mending){disk, patches, monitor, disk_name, NULL}, index, error);
+}
+
 bool boot_mend(const struct moved_disk *disk, patch_list *patches, const ffu_monitor *monitor,
                const char *disk_name, ffu_error *error)
 {
-    bool any_moved = false;
-    for (size_t i = 0; i < disk->layout->partitions.count; i++) {
-        const struct gpt_partition *old = &disk->tables.before->partitions.items[i];
-        uint64_t offset = disk->tables.after->partitions.items[i].offset;
-        struct reader volume =
-            reader_slice(disk->content, disk->layout->partitions.items[i].offset, old->size);
-        if (offset == old->offset || old->extended)
-            continue;
-        any_moved = true;
-        if (!boot_sector_mend(&volume, offset, disk->layout->sector_size, patches, error))
+    for (size_t i = 0; i < disk->layout->partitions.count; i++)
+        if (!boot_mend_one(disk, i, patches, monitor, disk_name, error))
             return false;
-    }
-    return !any_moved ||
-           mend_volumes(&(struct mending){disk, patches, monitor, disk_name, NULL}, error);
+    return true;
 }
 
 static bool find_last_windows(const struct reader *disk, const struct gpt_table *table,

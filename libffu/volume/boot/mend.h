@@ -18,6 +18,10 @@ struct moved_disk {
 bool boot_mend(const struct moved_disk *disk, patch_list *patches, const ffu_monitor *monitor,
                const char *disk_name, ffu_error *error);
 
+/* The same for the volume in one partition alone. */
+bool boot_mend_one(const struct moved_disk *disk, size_t index, patch_list *patches,
+                   const ffu_monitor *monitor, const char *disk_name, ffu_error *error);
+
 /* A Windows that would no longer start if its partition moved. */
 struct pinned_windows {
     uint64_t offset; /* of the partition, or 0 */

@@ -91,6 +91,45 @@ Test(plan, no_byte_has_two_fates)
     cr_assert_gt(for_each_plan(has_one_fate_each), SEEDS / 2);
 }
 
+static void restores_only_that_partition(struct scene *scene, size_t index, const struct plan *plan)
+{
+    const struct gpt_partition *placed = &plan->table.partitions.items[index];
+    const struct gpt_partition *found = gpt_partition_at(&scene->target.table, placed->offset);
+    HOLDS(found && found->offset == placed->offset && found->size == placed->size);
+    HOLDS(ranges_bytes(&plan->kept) == scene->target.size - found->size);
+    HOLDS(ranges_has(&plan->held, found->offset) && ranges_contain(&plan->wiped, &plan->held));
+    range_list writes = {0};
+    list_writes(&writes, plan, &scene->listed);
+    list_set(&writes, &plan->wiped);
+    for (size_t i = 0; i < writes.count; i++)
+        HOLDS(writes.items[i].start >= found->offset &&
+              writes.items[i].end <= found->offset + found->size);
+    free(writes.items);
+}
+
+Test(plan, a_restore_keeps_every_other_byte)
+{
+    unsigned planned = 0;
+    for (present_seed = 0; present_seed < SEEDS; present_seed++) {
+        struct scene scene;
+        struct plan plan;
+        ffu_error error;
+        scene_make(&scene);
+        size_t index = present_seed % scene.image.table.partitions.count;
+        HOLDS(vec_push(&scene.image.restored, index, &error));
+        if (plan_make(&plan, &scene.input, &error)) {
+            has_one_fate_each(&scene, &plan);
+            restores_only_that_partition(&scene, index, &plan);
+            planned++;
+        } else {
+            HOLDS(error.code == FFU_ERR_REFUSED);
+        }
+        plan_free(&plan);
+        scene_free(&scene);
+    }
+    cr_assert_gt(planned, SEEDS / 4);
+}
+
 static const struct gpt_partition *same_on_device(const struct scene *scene,
                                                   const struct gpt_partition *own)
 {
