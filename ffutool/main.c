@@ -13,9 +13,10 @@
 #include <string.h>
 
 static const struct verb *const verbs[] = {
-    &capture_verb,  &apply_verb, &verify_verb, &compare_verb, &info_verb,    &list_verb,
-    &extract_verb,  &mount_verb, &build_verb,  &sign_verb,    &catalog_verb, &diff_verb,
-    &optimize_verb, &edit_verb,  &split_verb,  &convert_verb, &sb_verb,      NULL,
+    &capture_verb, &apply_verb,   &verify_verb, &compare_verb,  &info_verb,
+    &list_verb,    &extract_verb, &mount_verb,  &unmount_verb,  &build_verb,
+    &sign_verb,    &catalog_verb, &diff_verb,   &optimize_verb, &edit_verb,
+    &split_verb,   &convert_verb, &sb_verb,     NULL,
 };
 
 static void print_overview(FILE *stream)
@@ -26,7 +27,7 @@ static void print_overview(FILE *stream)
         print_line(stream, "  %-8s  %s", (*verb)->name, (*verb)->summary);
     print_paragraphs(stream, "\n'ffutool VERB --help' gives options and examples.\n"
                              "DISM's spelling works too: /Capture-FFU, /Apply-FFU, /Split-FFU, "
-                             "/Optimize-FFU and /Get-ImageInfo.");
+                             "/Optimize-FFU, /Get-ImageInfo, /Mount-Image and /Unmount-Image.");
 }
 
 static bool check_disk_names(const struct args *args, ffu_error *error)
@@ -130,7 +131,7 @@ static int run_dism(int argc, char **argv)
                   : fail_command(translation.command, &error);
     if (translation.wants_help && code == 0) {
         putchar('\n');
-        dism_print_usage(translation.verb);
+        dism_print_usage(translation.command);
     }
     if (!log_close())
         print_line(stderr, "ffutool: warning: %s: the log is not whole", translation.log_path);
@@ -149,7 +150,10 @@ static int fail_unknown_verb(int argc, char **argv)
         dism_suggest_command(&meant);
     if (same_word(argv[1], "version") || same_word(argv[1], "-v"))
         meant.best = "--version";
-    if (meant.best)
+    const char *advice = argv[1][0] == '/' ? dism_advice(argv + 1) : NULL;
+    if (advice)
+        set_error(&error, FFU_ERR_USAGE, "%s", advice);
+    else if (meant.best)
         set_error(&error, FFU_ERR_USAGE, "unknown verb '%s'; did you mean %s?", argv[1],
                   meant.best);
     else if (argv[1][0] == '-')

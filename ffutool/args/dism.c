@@ -15,7 +15,13 @@ enum {
     SPLIT = 4,
     OPTIMIZE = 8,
     INFO = 16,
-    ANY = 31,
+    MOUNT_IMAGE = 32,
+    MOUNT_WIM = 64,
+    COMMIT = 128,
+    UNMOUNT = 256,
+    REMOUNT = 512,
+    MOUNT = MOUNT_IMAGE | MOUNT_WIM,
+    ANY = 1023,
 };
 
 static const struct command {
@@ -29,6 +35,14 @@ static const struct command {
     {"/Optimize-FFU", OPTIMIZE, "optimize"},
     {"/Get-ImageInfo", INFO, "info"},
     {"/Apply-Image", APPLY, "apply"},
+    {"/Mount-Image", MOUNT_IMAGE, "mount"},
+    {"/Commit-Image", COMMIT, "unmount"},
+    {"/Unmount-Image", UNMOUNT, "unmount"},
+    {"/Remount-Image", REMOUNT, "unmount"},
+    {"/Mount-Wim", MOUNT_WIM, "mount"},
+    {"/Commit-Wim", COMMIT, "unmount"},
+    {"/Unmount-Wim", UNMOUNT, "unmount"},
+    {"/Remount-Wim", REMOUNT, "unmount"},
     {0},
 };
 
@@ -179,12 +193,18 @@ static const struct option {
         NEEDED,
         ONE_OR_MORE
     } count;
-    const char *flag; /* "": an operand; NULL: what it asks for is always done */
+    const char *flag; /* "": an operand; NULL: it adds no word */
     bool (*add)(struct translator *translator, const char *flag, const char *value);
 } options[] = {
     {"/ImageFile", "FILE", CAPTURE, NEEDED, "--output=", add_path},
-    {"/ImageFile", "FILE", APPLY | SPLIT | INFO, NEEDED, "", add_path},
+    {"/ImageFile", "FILE", APPLY | SPLIT | INFO | MOUNT_IMAGE, NEEDED, "", add_path},
     {"/ImageFile", "FILE", OPTIMIZE, NEEDED, "--output=", add_image_as_output_too},
+    {"/WimFile", "FILE", MOUNT_WIM, NEEDED, "", add_path},
+    {"/MountDir", "DIR", MOUNT | COMMIT | UNMOUNT | REMOUNT, NEEDED, "", add_path},
+    {"/ReadOnly", NULL, MOUNT, OPTIONAL, NULL, NULL},
+    {"/Optimize", NULL, MOUNT, OPTIONAL, NULL, NULL},
+    {"/Commit", NULL, UNMOUNT, OPTIONAL, "--commit", add},
+    {"/Discard", NULL, UNMOUNT, OPTIONAL, "--discard", add},
     {"/CaptureDrive", "DISK", CAPTURE, NEEDED, "", add_drive},
     {"/ApplyDrive", "DISK", APPLY, ONE_OR_MORE, "", add_drive},
     {"/Name", "TEXT", CAPTURE, OPTIONAL, "--name=", add},
@@ -195,9 +215,9 @@ static const struct option {
     {"/SFUFile", "FILE", SPLIT, NEEDED, "--output=", add_path},
     {"/FileSize", "MIB", SPLIT, NEEDED, "--split-size=", add_megabytes},
     {"/PartitionNumber", "N", OPTIMIZE, OPTIONAL, "--partition=", add},
-    {"/ScratchDir", "DIR", CAPTURE | OPTIMIZE, OPTIONAL, "--scratch=", add_path},
-    {"/ScratchDir", "DIR", ANY & ~(CAPTURE | OPTIMIZE), OPTIONAL, NULL, NULL},
-    {"/Index", "1", APPLY | INFO, OPTIONAL, "", check_index},
+    {"/ScratchDir", "DIR", CAPTURE | OPTIMIZE | MOUNT, OPTIONAL, "--scratch=", add_path},
+    {"/ScratchDir", "DIR", ANY & ~(CAPTURE | OPTIMIZE | MOUNT), OPTIONAL, NULL, NULL},
+    {"/Index", "1", APPLY | INFO | MOUNT, OPTIONAL, "", check_index},
     {"/SkipPlatformCheck", NULL, APPLY, OPTIONAL, NULL, NULL},
     {"/LogPath", "FILE", ANY, OPTIONAL, "", take_log_path},
     {"/LogLevel", "N", ANY, OPTIONAL, "", take_log_level},
@@ -227,11 +247,35 @@ void dism_suggest_command(struct suggestion *meant)
         suggestion_consider(meant, command->name);
 }
 
-void dism_print_usage(const struct verb *verb)
+const char *dism_advice(char *const *words)
+{
+#define NEEDS_WINDOWS(what)                                                                     \
+    what " needs Windows. Copy the files into the image, and let Windows install them when it " \
+         "first starts: see \"Add drivers and an answer file\" in docs/tasks.md"
+    static const char list[] =
+        "no list of mounts is kept; 'grep ffutool /proc/mounts' shows those that are there. After "
+        "a crash, /Remount-Image or /Unmount-Image takes a mount up from its /MountDir alone";
+    static const char *const answers[][2] = {
+        {"/Add-Driver", NEEDS_WINDOWS("/Add-Driver")},
+        {"/Add-Package", NEEDS_WINDOWS("/Add-Package")},
+        {"/Image", NEEDS_WINDOWS("servicing an image with /Image")},
+        {"/Get-MountedImageInfo", list},
+        {"/Get-MountedWimInfo", list},
+        {"/Cleanup-Mountpoints", list},
+        {"/Cleanup-Wim", list},
+    };
+    for (size_t i = 0; i < sizeof answers / sizeof *answers; i++)
+        for (char *const *word = words; *word; word++)
+            if (is_named(*word, answers[i][0]))
+                return answers[i][1];
+    return NULL;
+}
+
+void dism_print_usage(const char *name)
 {
     const struct command *command = commands;
     char line[512] = "";
-    while (command->name && strcmp(command->verb, verb->name) != 0)
+    while (strcmp(command->name, name) != 0)
         command++;
     for (const struct option *option = options; option->name; option++) {
         size_t used = strlen(line);
@@ -243,8 +287,7 @@ void dism_print_usage(const struct verb *verb)
                      : option->count == NEEDED ? ""
                                                : "...");
     }
-    if (command->name)
-        print_line(stdout, "In DISM's spelling: ffutool %s%s", command->name, line);
+    print_line(stdout, "In DISM's spelling: ffutool %s%s", command->name, line);
 }
 
 static bool fail_unknown_option(const struct command *command, const char *word, ffu_error *error)
@@ -329,6 +372,30 @@ static bool translate_option(struct translator *translator, const struct command
                        option->value);
 }
 
+/* Where DISM does by itself what our verb does only when asked. */
+static bool add_defaults(struct translator *translator, unsigned command)
+{
+    static const struct {
+        unsigned commands;
+        const char *flag, *unless[2];
+    } defaults[] = {
+        {CAPTURE, "--compress=xpress", {"/Compress", "--compress"}},
+        {CAPTURE | OPTIMIZE, "--form=dism", {"--form", "--device-path"}},
+        {MOUNT, "--files", {"--files"}},
+        {MOUNT, "--writable", {"/ReadOnly"}},
+        {COMMIT, "--commit", {NULL}},
+        {COMMIT | REMOUNT, "--remount", {NULL}},
+    };
+    for (size_t i = 0; i < sizeof defaults / sizeof *defaults; i++) {
+        bool applies = defaults[i].commands & command;
+        for (size_t k = 0; k < 2 && defaults[i].unless[k]; k++)
+            applies &= !find_word(translator, defaults[i].unless[k]);
+        if (applies && !add(translator, defaults[i].flag, ""))
+            return false;
+    }
+    return true;
+}
+
 bool dism_translate(char *const *words, const struct verb *const *verbs,
                     struct translation *translation, ffu_error *error)
 {
@@ -348,13 +415,8 @@ bool dism_translate(char *const *words, const struct verb *const *verbs,
     for (const struct option *option = options; option->name; option++)
         if (option->commands & command->bit && !translate_option(&translator, command, option))
             return false;
-    bool compresses = command->bit == CAPTURE && !find_word(&translator, "/Compress") &&
-                      !find_word(&translator, "--compress");
-    bool is_dism_form = command->bit & (CAPTURE | OPTIMIZE) && !find_word(&translator, "--form") &&
-                        !find_word(&translator, "--device-path");
     /* Ours come last, so that one that lacks its value cannot take the image's name for it. */
-    return (!compresses || add(&translator, "--compress=", "xpress")) &&
-           (!is_dism_form || add(&translator, "--form=", "dism")) && add_our_flags(&translator);
+    return add_defaults(&translator, command->bit) && add_our_flags(&translator);
 }
 
 void translation_free(struct translation *translation)

@@ -23,8 +23,10 @@ bool is_dism_command(char *const *words);
 bool dism_translate(char *const *words, const struct verb *const *verbs,
                     struct translation *translation, ffu_error *error);
 void dism_suggest_command(struct suggestion *meant);
-/* Lists DISM's options for the verb, if it has a command there. */
-void dism_print_usage(const struct verb *verb);
+/* What to do instead, if the words ask for a command of DISM's that has no verb here; or NULL. */
+const char *dism_advice(char *const *words);
+/* Lists the options of a translation's command. */
+void dism_print_usage(const char *name);
 void translation_free(struct translation *translation);
 
 #endif

@@ -1,20 +1,20 @@
-/* A read-only FUSE file system of one folder. */
+/* A FUSE file system of one folder, served by a process that does nothing else. */
 #ifndef FFUTOOL_MOUNT_SERVE_H
 #define FFUTOOL_MOUNT_SERVE_H
 
 #include "mount/files.h"
+#include "mount/program.h"
 
-struct mount_request {
-    struct mount_files files;
-    const char *folder; /* absolute, as the background process leaves the working folder */
-    bool foreground;
-    bool (*mounted)(const struct mount_request *request, ffu_error *error);
+struct serve_request {
+    const struct mount_files *files;
+    const char *folder; /* absolute */
+    bool reports_damage;
+    bool ends_with_command;
 };
 
-/*
- * Mounts, calls `mounted`, and serves until the folder is unmounted or a signal comes. Unless in
- * the foreground, this process exits with 0 after `mounted`, and a child of it returns.
- */
-bool mount_serve(struct mount_request *request, ffu_error *error);
+/* Returns once it is mounted. The server ends when it is unmounted, and unmounts on SIGTERM. */
+bool server_start(const struct serve_request *request, struct program *server, ffu_error *error);
+/* Asks the server of that file for ffu_overlay_changed_bytes(). */
+bool server_changed_bytes(const char *path, uint64_t *bytes, ffu_error *error);
 
 #endif

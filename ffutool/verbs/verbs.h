@@ -12,6 +12,7 @@ extern const struct verb list_verb;
 extern const struct verb extract_verb;
 extern const struct verb build_verb;
 extern const struct verb mount_verb;
+extern const struct verb unmount_verb;
 extern const struct verb sign_verb;
 extern const struct verb catalog_verb;
 extern const struct verb diff_verb;

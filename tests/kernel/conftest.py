@@ -23,7 +23,9 @@ def make_images():
     run("mke2fs", "-t", "ext4", "-d", "files", "-E", f"offset={7 * MIB}", "golden.img", "7M")
     ffutool("capture", "golden.img", "-o", "golden.ffu", "--all-blocks")
     ffutool("capture", small_disk(), "-o", "other.ffu")
-    return [Path("golden.ffu"), Path("other.ffu")]
+    run("mkfs.fat", "-C", "fat.img", 4096)
+    ffutool("capture", "fat.img", "-o", "fat.ffu")
+    return [Path("golden.ffu"), Path("other.ffu"), Path("fat.ffu")]
 
 
 @pytest.fixture(scope="session")

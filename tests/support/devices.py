@@ -38,7 +38,7 @@ def mounted(device: File, *options: str) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def ntfs(disk: File, part: Part, sector: int = 512, options: str = "ro") -> Iterator[Path]:
+def ntfs(disk: File, part: Part | None, sector: int = 512, options: str = "ro") -> Iterator[Path]:
     """Returns only when ntfs-3g has written everything and ended."""
     with loop(disk, sector, part) as device, tempfile.TemporaryDirectory(dir=".") as folder:
         command = ["ntfs-3g", "-o", f"no_detach,{options}", device, folder]
