@@ -57,5 +57,5 @@ if(HAVE_CURL)
 endif()
 list(JOIN loaded ", " CPACK_DEBIAN_PACKAGE_DEPENDS)
 # Programs that some verbs run. Each is named when it is needed and missing.
-set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "dosfstools, e2fsprogs, exfatprogs, fuse3, ntfs-3g, qemu-utils")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "dosfstools, e2fsprogs, exfatprogs, fuse2fs, fuse3, mtools, ntfs-3g, qemu-utils")
 include(CPack)

@@ -97,7 +97,7 @@ bool find_windows(struct scan *scan, bool *found)
 {
     struct ntfs ntfs = {.scan = scan};
     uint64_t folder = 0;
-    bool ok = ntfs_load(&ntfs) && ntfs_find(&ntfs, "Windows\\System32", &folder);
+    bool ok = ntfs_load(&ntfs) && ntfs_find(&ntfs, "Windows\\System32\\", &folder);
     *found = ok && folder;
     stream_close(&ntfs.mft);
     return ok;

@@ -36,7 +36,8 @@ bool ntfs_open(struct ntfs *ntfs, uint64_t file, enum ntfs_attribute type, struc
 /* Its first bytes, as many as it has and as there is room for. */
 bool ntfs_read_start(struct ntfs *ntfs, uint64_t file, enum ntfs_attribute type, void *data,
                      size_t room, size_t *length);
-/* By an ASCII path with backslashes, from the root and in any letter case. *file is 0 if none. */
+/* By an ASCII path with backslashes, from the root and in any letter case. A folder's ends with
+ * one. *file is 0 if none. */
 bool ntfs_find(struct ntfs *ntfs, const char *path, uint64_t *file);
 /* The file's first record, with its fix-ups undone, and where in it that attribute lies. */
 bool ntfs_locate(struct ntfs *ntfs, uint64_t file, enum ntfs_attribute type, uint8_t *record,

@@ -48,6 +48,20 @@ def capture() -> None:
     ratio(medians, "capture", "qemu-img to qcow2")
 
 
+def edit() -> None:
+    Path("added.bin").write_bytes(noise(MIB))
+    adding = "edit golden.ffu -o edited.ffu --copy added.bin=os:/Drivers/"
+    medians = race(
+        [
+            making("edit", f"{FFUTOOL} {adding}", "edited.ffu", "golden.ffu"),
+            making("capture", f"{FFUTOOL} capture golden.img -o again.ffu", "again.ffu"),
+        ],
+        ROUNDS,
+    )
+    ratio(medians, "edit", "capture", 1.2)
+    remove("added.bin", "edited.ffu", "again.ffu")
+
+
 def verify() -> None:
     warm("golden.ffu")
     medians = race(
@@ -282,7 +296,7 @@ def scale() -> None:
 SECTIONS = {
     section.__name__: section
     for section in (capture, verify, apply, used_disk, fast_disk, slow_medium, ceilings, packed,
-                    compressed, hashing, codec, sources, factory, resize, release, scale)
+                    compressed, hashing, codec, sources, edit, factory, resize, release, scale)
 }
 
 

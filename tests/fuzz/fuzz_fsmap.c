@@ -1,6 +1,7 @@
 #include "codec/crc32c.h"
 #include "packed_volume.h"
 #include "volume/fsmap.h"
+#include "volume/ntfs_scrub.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -27,6 +28,15 @@ static bool read_sealed(void *volume, void *data, size_t length, uint64_t offset
     return ok;
 }
 
+static bool check_write(void *volume, const void *data, size_t length, uint64_t offset,
+                        ffu_error *error)
+{
+    (void)data, (void)error;
+    if (!fits_within(offset, length, ((const struct reader *)volume)->size))
+        abort();
+    return true;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     if (size < 4)
@@ -49,5 +59,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         ranges_bytes_within(&retired, volume.size, UINT64_MAX))
         abort();
     ranges_free(&retired);
+    enum system_sign sign;
+    const range_set changed = {&(struct range){0, 256 * KIB}, 1, 1};
+    if (!fsmap_find_system(&volume, &sign, &error) ||
+        !ntfs_scrub(&(struct scrubbing){&volume, &changed, check_write, &volume}, &error))
+        abort();
     return 0;
 }

@@ -11,7 +11,7 @@
  * - It leaves signals alone. Ignore SIGPIPE and SIGXFSZ to get errors in their place. Do not ignore
  *   SIGCHLD: a call that runs another program needs its exit status, and would be refused.
  * - It uses O_DIRECT, which open(2) says must not overlap a fork() in another thread; posix_spawn()
- *   is safe. A call that grows, builds, optimizes, runs qemu or writes a device forks.
+ *   is safe. A call that grows, builds, optimizes, edits, runs qemu or writes a device forks.
  */
 #ifndef FFU_COMMON_H
 #define FFU_COMMON_H

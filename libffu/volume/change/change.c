@@ -48,11 +48,28 @@ static bool run(const struct change_job *job, bool writes, change_step *step, ch
     return files.ops->run(&files, writes, take_each, &(struct pass){step, changes}, error);
 }
 
+/* A look costs mtools two runs, so there is none for a file in a folder that was not there. */
+static bool look(struct volume_files *files, const struct change *change, enum entry_kind *kind,
+                 ffu_error *error)
+{
+    size_t length = files->new_folder ? strlen(files->new_folder) : 0;
+    bool is_inside = length && strncmp(change->path, files->new_folder, length) == 0 &&
+                     change->path[length] == '/';
+    *kind = ENTRY_NONE;
+    if (is_inside && change->kind == CHANGE_FILE)
+        return true;
+    if (!files->ops->look(files, change->path, kind, error))
+        return false;
+    if (!is_inside && change->kind == CHANGE_FOLDER && *kind == ENTRY_NONE)
+        files->new_folder = change->path;
+    return true;
+}
+
 /* As with cp, a file goes into a folder that has its path. */
 static bool look_at_target(struct volume_files *files, struct change *change, enum entry_kind *kind,
                            ffu_error *error)
 {
-    if (!files->ops->look(files, change->path, kind, error))
+    if (!look(files, change, kind, error))
         return false;
     if (change->kind != CHANGE_FILE || *kind != ENTRY_FOLDER)
         return true;
@@ -61,22 +78,23 @@ static bool look_at_target(struct volume_files *files, struct change *change, en
         return false;
     free(change->path);
     change->path = path;
-    return files->ops->look(files, path, kind, error) &&
+    return look(files, change, kind, error) &&
            (*kind != ENTRY_FOLDER || fail(error, FFU_ERR_REFUSED, "is a folder in the volume"));
 }
 
 static bool clear(struct volume_files *files, struct change *change, ffu_error *error)
 {
     enum entry_kind kind;
-    if (change->kind == CHANGE_FOLDER)
-        return true;
     if (!look_at_target(files, change, &kind, error))
         return false;
+    if (change->kind == CHANGE_FOLDER)
+        return true;
     if (change->kind == CHANGE_DELETE)
         return (kind != ENTRY_NONE || fail(error, FFU_ERR_REFUSED, "is not in the volume")) &&
                files->ops->remove(files, change->path, error);
     struct file *nothing = kind == ENTRY_FILE ? file_in_memory("an empty file", error) : NULL;
-    bool ok = kind != ENTRY_FILE || (nothing && files->ops->put(files, change, nothing, error));
+    bool ok =
+        kind != ENTRY_FILE || (nothing && files->ops->put(files, change, nothing, true, error));
     file_close(nothing);
     return ok;
 }
@@ -95,7 +113,7 @@ static bool make(struct volume_files *files, struct change *change, ffu_error *e
                fail(error, FFU_ERR_REFUSED, "is %s",
                     kind == ENTRY_LINK ? LINK_ADVICE : "a file in the volume, not a folder");
     struct file *source = file_open(change->source, error);
-    bool ok = source && files->ops->put(files, change, source, error);
+    bool ok = source && files->ops->put(files, change, source, kind != ENTRY_NONE, error);
     file_close(source);
     return ok;
 }
@@ -108,11 +126,12 @@ static bool compare_files(const struct volume_files *files, const struct file *s
     if (file_length(copy) != size)
         return fail(error, FFU_ERR_INVALID, "reads back with %" PRIu64 " bytes, not %" PRIu64,
                     file_length(copy), size);
-    uint8_t *wanted = allocate(2, COMPARED_BYTES, error);
+    size_t room = (size_t)min_u64(COMPARED_BYTES, size);
+    uint8_t *wanted = allocate(2, room, error);
     bool ok = wanted;
     for (uint64_t at = 0; ok && at < size; at += COMPARED_BYTES) {
         size_t length = (size_t)min_u64(COMPARED_BYTES, size - at);
-        uint8_t *found = wanted + COMPARED_BYTES;
+        uint8_t *found = wanted + room;
         ok = monitor_progress(files->job.monitor, files->job.progress, error) &&
              file_read_at(source, wanted, length, at, error) &&
              file_read_at(copy, found, length, at, error) &&
@@ -128,15 +147,14 @@ static bool read_back(struct volume_files *files, struct change *change, ffu_err
     enum entry_kind kind;
     if (change->kind == CHANGE_DELETE) /* a copy may have taken its place */
         return true;
-    if (!files->ops->look(files, change->path, &kind, error))
-        return false;
-    if (kind != (change->kind == CHANGE_FILE ? ENTRY_FILE : ENTRY_FOLDER))
-        return fail(error, FFU_ERR_INVALID, "is missing when the volume is read back");
     if (change->kind == CHANGE_FOLDER)
-        return true;
+        return files->ops->look(files, change->path, &kind, error) &&
+               (kind == ENTRY_FOLDER ||
+                fail(error, FFU_ERR_INVALID, "is missing when the volume is read back"));
     struct file *source = file_open(change->source, error);
     struct file *copy = source ? files->ops->get(files, change->path, error) : NULL;
-    bool ok = copy && compare_files(files, source, copy, change->size, error);
+    bool ok = copy ? compare_files(files, source, copy, change->size, error)
+                   : fail_within(error, "cannot be read back");
     file_close(copy);
     file_close(source);
     return ok;

@@ -17,7 +17,8 @@ enum entry_kind {
 struct volume_files {
     const struct files_ops *ops;
     struct change_job job;
-    char top[PATH_BYTES]; /* where it is mounted */
+    char top[PATH_BYTES];   /* where it is mounted */
+    const char *new_folder; /* the latest that was found missing */
 };
 
 typedef bool files_work(struct volume_files *files, void *context, ffu_error *error);
@@ -32,7 +33,7 @@ struct files_ops {
                  ffu_error *error);
     bool (*make_folder)(struct volume_files *files, const struct change *change, ffu_error *error);
     bool (*put)(struct volume_files *files, const struct change *change, const struct file *source,
-                ffu_error *error);
+                bool replaces, ffu_error *error);
     struct file *(*get)(struct volume_files *files, const char *path, ffu_error *error);
     bool (*remove)(struct volume_files *files, const char *path, ffu_error *error);
 };

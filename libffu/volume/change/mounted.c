@@ -147,12 +147,14 @@ static bool make_folder(struct volume_files *files, const struct change *change,
 }
 
 static bool put(struct volume_files *files, const struct change *change, const struct file *source,
-                ffu_error *error)
+                bool replaces, ffu_error *error)
 {
+    (void)replaces;
     char place[PATH_BYTES];
     uint64_t size = file_length(source);
-    uint8_t *data =
-        locate(files, change->path, place, error) ? allocate(1, COPIED_BYTES, error) : NULL;
+    uint8_t *data = locate(files, change->path, place, error)
+                        ? allocate(1, (size_t)min_u64(COPIED_BYTES, size), error)
+                        : NULL;
     struct file *copy = data ? mounted_create(place, mode_of(files, change), error) : NULL;
     bool ok = copy;
     for (uint64_t at = 0; ok && at < size; at += COPIED_BYTES) {

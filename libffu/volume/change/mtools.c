@@ -80,14 +80,12 @@ static bool remove_entry(struct volume_files *files, const char *path, ffu_error
 }
 
 static bool put(struct volume_files *files, const struct change *change, const struct file *source,
-                ffu_error *error)
+                bool replaces, ffu_error *error)
 {
     char pattern[PATTERN_BYTES];
     struct tool_call call = call_on(files, source);
-    bool is_there;
     make_pattern(change->path, true, "", pattern);
-    return exists(files, change->path, "", &is_there, error) &&
-           (!is_there || remove_entry(files, change->path, error)) &&
+    return (!replaces || remove_entry(files, change->path, error)) &&
            MTOOL(&call, files, error, "mcopy", "-m", "-D", "s", child_file_path, pattern);
 }
 

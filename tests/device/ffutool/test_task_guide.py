@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from support.boot_data import put_files
 from support.command import BIN, ffutool, run
 from support.devices import loop, ntfs
 from support.disks import MIB, assert_sound_gpt, blank, partitions, read, small_disk
@@ -64,6 +65,9 @@ def test_every_example_runs(root, monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
     golden = make_golden(Path("sdb.img"), SIZE, 5 * MIB, 0)
     make_keys(), make_other_images(golden)
+    put_files(Path("drivers"), {"net/net.inf": b"[Version]"})
+    Path("unattend.xml").write_text(code_blocks("docs/tasks.md", "xml")[0])
+    run("xmllint", "--noout", "unattend.xml")
     blank("sda.img", SIZE), blank("sdc.img", SIZE), blank("sdd.img", 300 * MIB)
     with contextlib.ExitStack() as stack:
         disks = {f"/dev/sd{x}": stack.enter_context(loop(f"sd{x}.img")) for x in "abcd"}
@@ -75,6 +79,9 @@ def test_every_example_runs(root, monkeypatch):
             else:
                 answering_yes(on_our_disks(block, disks).replace("http://server", address))
         ffutool("compare", "golden.ffu", disks["/dev/sda"], disks["/dev/sdc"])
+    ffutool("extract", "site.ffu", "-o", "site.img")
+    with ntfs("site.img", golden.windows) as volume:
+        assert read(volume / "Windows/Panther/unattend.xml") == read("unattend.xml")
     assert_sound_gpt("sdd.img")
     with ntfs("sdd.img", partitions("sdd.img")[2]) as volume:
         assert read(volume / "news.txt") == b"version 2"
