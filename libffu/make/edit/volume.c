@@ -25,21 +25,22 @@ static struct store *main_store(ffu_image *image)
 bool image_volume_find(ffu_image *image, const char *wish, struct image_volume *volume,
                        ffu_error *error)
 {
-    struct store *found = NULL;
+    struct store *found = main_store(image);
+    bool is_named = false;
     size_t index;
-    for (struct store *store = image->stores; store < image->stores + image->store_count; store++) {
+    for (uint32_t i = 0; i < image->store_count; i++) {
+        struct store *store = &image->stores[i];
         if (!store_check_table(store, error))
             return false;
         if (!gpt_find(&store->table, wish, &index, error))
             continue;
-        if (found)
+        if (is_named)
             return fail(error, FFU_ERR_USAGE,
                         "%s: several stores have a partition '%s'; give a name that only one has",
                         image->input.name, wish);
         found = store;
+        is_named = true;
     }
-    if (!found)
-        found = main_store(image);
     if (!store_find_partition(found, wish, &index, error))
         return false;
     *volume = image_volume_at(found, index);

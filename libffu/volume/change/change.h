@@ -3,14 +3,8 @@
 #ifndef VOLUME_CHANGE_CHANGE_H
 #define VOLUME_CHANGE_CHANGE_H
 
+#include "volume/change/job.h"
 #include "volume/change/list.h"
-
-struct change_job {
-    const char *type;   /* as in struct fsmap */
-    const char *device; /* a file or a device that holds this volume alone */
-    const ffu_monitor *monitor;
-    ffu_progress progress; /* repeated while it runs */
-};
 
 /* Refuses unless the tools for that kind are there, and can be run. */
 bool change_require_tools(const char *type, ffu_error *error);

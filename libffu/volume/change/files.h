@@ -3,7 +3,8 @@
 #define VOLUME_CHANGE_FILES_H
 
 #include "os/child.h"
-#include "volume/change/change.h"
+#include "volume/change/job.h"
+#include "volume/change/list.h"
 
 #define LINK_ADVICE "a link in the volume; give the path that it leads to"
 

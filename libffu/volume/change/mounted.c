@@ -5,6 +5,7 @@
 #include "os/mounts.h"
 #include "os/thread.h"
 #include "volume/change/files.h"
+#include "volume/resize.h"
 
 #include <stdio.h>
 
@@ -35,7 +36,7 @@ static bool require(const char *type, ffu_error *error)
 {
     return (volume_type_is_ntfs(type) ? child_require("lowntfs-3g", "ntfs-3g", error)
                                       : child_require("fuse2fs", "fuse2fs", error) &&
-                                            change_require_checker(type, error)) &&
+                                            resize_require_tools(type, error)) &&
            private_mounts_check_available(error);
 }
 

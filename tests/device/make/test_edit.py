@@ -357,8 +357,8 @@ def test_what_is_no_whole_sound_image_is_refused(new):
 
 @pytest.mark.parametrize("script, code, text", [
     ("echo broken; exit 1", 4, "broken"),
-    ('case "$*" in *-m*) exit 0;; esac; exec /usr/bin/mcopy "$@"', 4, "cannot be read back"),
-    ('case "$*" in *-m*) echo old > wrong; exec /usr/bin/mcopy -i "$2" wrong "$7";; esac\n'
+    ('case "$*" in *" -m "*) exit 0;; esac; exec /usr/bin/mcopy "$@"', 4, "cannot be read back"),
+    ('case "$*" in *" -m "*) echo old > wrong; exec /usr/bin/mcopy -i "$2" wrong "$7";; esac\n'
      'exec /usr/bin/mcopy "$@"', 1, "reads back"),
 ], ids=["fails", "does-nothing", "writes-another"])
 def test_a_tool_that_fails_or_lies_leaves_the_image(script, code, text, new):
