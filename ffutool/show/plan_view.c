@@ -2,6 +2,9 @@
 
 #include "show/target_view.h"
 
+/* A folder of drivers must not push what is destroyed off the screen. */
+#define MAX_LISTED_FILES 12U
+
 /* Ends such as: 'Basic data partition', ntfs labelled 'Windows'. */
 static void print_row(FILE *stream, const char *number, uint64_t size, const char *fate,
                       const char *name, const char *volume, const char *label)
@@ -75,6 +78,20 @@ static void print_new_content(FILE *stream, const ffu_image *image, const ffu_ta
         print_narrow(stream, "  %s at its end stay unused.", size_text(target->unused_bytes).text);
 }
 
+static void print_files(FILE *stream, const ffu_target *target)
+{
+    if (target->file_count)
+        print_narrow(stream, "  These files are copied onto it:");
+    for (size_t i = 0; i < target->file_count && i < MAX_LISTED_FILES; i++) {
+        const ffu_copied_file *file = target->files[i];
+        print_narrow(stream, "  %3u  %8s  %s, from %s", file->partition, size_text(file->size).text,
+                     file->path, file->source);
+    }
+    if (target->file_count > MAX_LISTED_FILES)
+        print_narrow(stream, "  and %zu more, which --dry-run --json lists.",
+                     target->file_count - MAX_LISTED_FILES);
+}
+
 void print_target_plan(FILE *stream, const ffu_image *image, const ffu_target *target, bool erase)
 {
     const ffu_disk *disk = target->disk;
@@ -88,4 +105,5 @@ void print_target_plan(FILE *stream, const ffu_image *image, const ffu_target *t
     if (!target->is_new)
         print_old_content(stream, target, ffu_info(image)->partial_update);
     print_new_content(stream, image, target, erase);
+    print_files(stream, target);
 }

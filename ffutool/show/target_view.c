@@ -45,13 +45,26 @@ static json_t *restored_json(const ffu_target *target)
     return list;
 }
 
+static json_t *files_json(const ffu_target *target)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < target->file_count; i++) {
+        const ffu_copied_file *file = target->files[i];
+        json_push(&list,
+                  json_pack("{s:o, s:I, s:o, s:I, s:s?}", "source", json_text(file->source),
+                            "partition", (json_int_t)file->partition, "path", json_text(file->path),
+                            "size_bytes", (json_int_t)file->size, "sha256", file->sha256));
+    }
+    return list;
+}
+
 json_t *target_json(const ffu_target *target)
 {
     const ffu_disk *disk = target->disk;
     bool differs = target->first_bad_offset != UINT64_MAX;
     return json_pack("{s:o, s:o, s:o, s:I, s:i, s:b, s:s, s:o, s:b, s:I, s:I, s:I, s:o, s:I, s:b, "
                      "s:b, s:b, s:I, s:o, "
-                     "s:f, s:o, s:o, s:o, s:b, s:o}",
+                     "s:f, s:o, s:o, s:o, s:b, s:o, s:o}",
                      "device", json_text(disk->path), "model", json_text(disk->model), "serial",
                      json_text(disk->serial), "size_bytes", (json_int_t)disk->size, "store",
                      (int)target->store, "ok", !target->error, "result",
@@ -73,7 +86,8 @@ json_t *target_json(const ffu_target *target)
                      planned_partitions_json(target->old_partitions, target->old_partition_count),
                      "old_volume", old_volume_json(target), "partitions",
                      planned_partitions_json(target->partitions, target->partition_count),
-                     "was_blank", target->was_blank, "restored_partitions", restored_json(target));
+                     "was_blank", target->was_blank, "restored_partitions", restored_json(target),
+                     "files", files_json(target));
 }
 
 json_t *targets_json(const ffu_image *image, json_t *targets)

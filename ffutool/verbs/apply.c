@@ -60,6 +60,9 @@ static void say_success(const ffu_target *target)
         target->read_back ? "read back and correct" : "not read back");
     if (target->was_blank && !target->prechecked)
         say("  it was blank, so the image was checked as it was written, not ahead");
+    if (target->file_count)
+        say("  %zu file%s copied onto it", target->file_count,
+            target->file_count == 1 ? " is" : "s are");
     bool partition_grew = false;
     for (size_t i = 0; i < target->partition_count; i++) {
         partition_grew |= target->partitions[i]->grown;
@@ -127,10 +130,13 @@ static bool apply(struct application *application, const struct placements *plac
     application->results = json_array();
     size_t count;
     const char **partitions = args_list(application->args, "partition", &count, error);
+    const char **copies = args_list(application->args, "copy", &count, error);
     application->options.partitions = partitions;
-    bool ok = partitions &&
+    application->options.copies = copies;
+    bool ok = partitions && copies &&
               ffu_apply(application->image, placements->targets, &application->options, error);
     free((void *)partitions);
+    free((void *)copies);
     if (application->could_not_ask)
         set_error(error, FFU_ERR_REFUSED,
                   "there is no terminal to ask on, so --yes is needed; nothing was written");
@@ -194,7 +200,9 @@ static const struct flag flags[] = {
     {"yes", NULL, "do not ask", false},
     {"dry-run", NULL, "make all checks and print the plan, but write nothing", false},
     FLAG_STORE_TARGET,
-    {"partition", "N|NAME", "restore only this partition, onto a disk that has it", true},
+    {"partition", "N|NAME", "restore only this partition, onto a disk that has it; may repeat",
+     true},
+    {"copy", "FILE=PART:/PATH", "put a file or a folder onto each target; may repeat", true},
     {"platform-id", "ID", "refuse an image for other devices; 'auto' is this machine", false},
     {"grow", "[N]", "give the spare space to a partition (default: the largest data partition)",
      false},
@@ -221,11 +229,15 @@ const struct verb apply_verb = {
         "only if it holds the whole image. A target is a block device or a file.\n\n"
         "With --partition, no byte outside those partitions is touched. If that is interrupted, "
         "they hold no file system until it is run again.\n\n"
+        "--copy adds files before the table is written, and takes root. PART is a partition's "
+        "number or name, or 'os'. In FILE, {serial} stands for each target's serial number.\n\n"
         "The image may be packed (zip, 7z, tar, xz, zstd, gzip), and at an http or https URL.\n\n"
         "A UF2 or hex file goes to the folder where a board's drive is mounted.",
     .examples = "  ffutool apply golden.ffu /dev/sdb\n"
                 "  ffutool apply golden.ffu /dev/sd[b-e] --yes --grow --report line1.jsonl\n"
-                "  ffutool apply golden.ffu /dev/sdb --partition 3\n"
+                "  ffutool apply golden.ffu /dev/sdb --partition os\n"
+                "  ffutool apply golden.ffu /dev/sd[bc] \\\n"
+                "      --copy 'units/{serial}.xml=os:/Windows/Panther/unattend.xml'\n"
                 "  ffutool apply phone.ffu --store 1=/dev/sdb --store 2=/dev/sdc\n"
                 "  ffutool apply https://server/golden.ffu.zst /dev/sda --trust ca.pem\n",
     .flags = flags,

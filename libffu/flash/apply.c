@@ -7,6 +7,7 @@
 #include "base/monitor.h"
 #include "flash/blocks.h"
 #include "flash/checks.h"
+#include "flash/copy_files.h"
 #include "flash/flash_only.h"
 #include "flash/grow.h"
 #include "flash/held.h"
@@ -218,13 +219,15 @@ static bool carry_out(struct run *run, ffu_error *error)
 {
     if (!start_writing(run, error) || !write_content(run, error) || !read_back(run, error))
         return false;
-    if (!grow_mend_boot_data(run, error))
+    if (!grow_mend_boot_data(run, error) || !copies_confirm(run, error))
+        return false;
+    /* The tools that change a volume must be able to recognise it. */
+    if (run_restores(run) && !held_release(run, error))
+        return false;
+    if (!grow_file_systems(run, error) || !copies_make(run, error))
         return false;
     if (!run_restores(run))
-        return grow_file_systems(run, error) && write_tables(run, error);
-    /* The tools that change a volume must be able to recognise it. */
-    if (!held_release(run, error) || !grow_file_systems(run, error))
-        return false;
+        return write_tables(run, error);
     run->committing = true;
     announce(run);
     return true;

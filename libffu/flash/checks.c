@@ -2,6 +2,7 @@
 
 #include "base/monitor.h"
 #include "flash/choice.h"
+#include "flash/copy_list.h"
 #include "flash/platform.h"
 #include "flash/precheck.h"
 #include "format/store.h"
@@ -28,15 +29,6 @@ static bool check_store(const struct run *run, const struct store *store, ffu_er
     return true;
 }
 
-/* Of several stores that are being written: the main one, or else the first. */
-static const struct store *store_to_grow(const struct run *run)
-{
-    for (size_t i = 0; i < run->count; i++)
-        if (run->targets[i].store->manifest->is_main)
-            return run->targets[i].store;
-    return run->targets[0].store;
-}
-
 /* From the options, and from an optimized image's own wish. */
 static bool choose_growth(const struct run *run, const struct store *store,
                           struct plan_options *options, ffu_error *error)
@@ -45,7 +37,7 @@ static bool choose_growth(const struct run *run, const struct store *store,
     bool is_optimized = run->image->manifest.optimized && !run->options.no_grow;
     bool can_grow = store_can_move_partitions(store);
     options->grow = GPT_NO_PARTITION;
-    options->grow_asked = run->options.grow && store == store_to_grow(run);
+    options->grow_asked = run->options.grow && store == choose_main_store(run);
     if (store->header.partial_update)
         return !options->grow_asked ||
                fail(error, FFU_ERR_USAGE, "%s: a partial update cannot grow a disk", name);
@@ -61,7 +53,7 @@ static bool choose_growth(const struct run *run, const struct store *store,
         return store_choose_partition(store, run->options.grow, &options->grow, error);
     if (is_optimized && can_grow)
         options->grow = store_marked_partition(store);
-    else if (is_optimized && store == store_to_grow(run))
+    else if (is_optimized && store == choose_main_store(run))
         monitor_warn(run->options.monitor,
                      "%s: is optimized, but can grow only from a file, unpacked", name);
     return true;
@@ -112,7 +104,7 @@ static bool prepare_image(struct run *run, ffu_error *error)
         if (!(skipped >> i & 1) && !prepare_store(run, &run->image->stores[i], error))
             return false;
     if (!choose_restored(run, error) || !check_grows_restored(run, error) ||
-        !run_find_needed_blocks(run, error))
+        !copies_request(run, error) || !run_find_needed_blocks(run, error))
         return false;
     return !run->options.platform_id || platform_check(run->image, run->options.platform_id, error);
 }
@@ -196,7 +188,8 @@ static bool prepare_target(const struct run *run, struct run_target *target, ffu
     if (target->facts.has_bad_sectors)
         monitor_warn(run->options.monitor, "%s: some of what is on it now cannot be read",
                      disk->path);
-    return check_is_base(target, error) && run_plan_target(run, target, error);
+    return check_is_base(target, error) && copies_list(run, target, error) &&
+           run_plan_target(run, target, error);
 }
 
 static void warn_of_same_id(const struct run *run, const struct store *store,

@@ -2,45 +2,61 @@
 
 #include "format/store.h"
 
-static bool find_in(struct store *store, const char *wish, size_t *index, ffu_error *error)
+static bool find_named(const struct run *run, const char *wish, struct store **found,
+                       ffu_error *error)
 {
-    if (store->table_known == TABLE_UNKNOWN)
-        return fail(error, FFU_ERR_REFUSED,
-                    "%s: its manifest does not say where partition '%s' lies, so that needs it as "
-                    "a file, unpacked",
-                    store->image->input.name, wish);
-    return gpt_find(&store->table, wish, index, error) ||
-           fail_within(error, "%s", store->image->input.name);
+    uint64_t skipped = run_skipped_stores(run);
+    *found = NULL;
+    for (uint32_t i = 0; i < run->image->store_count; i++) {
+        struct store *store = &run->image->stores[i];
+        size_t index;
+        ffu_error ignored;
+        if (skipped >> i & 1)
+            continue;
+        if (store->table_known == TABLE_UNKNOWN)
+            return fail(error, FFU_ERR_REFUSED,
+                        "%s: its manifest does not say where partition '%s' lies, so that needs it "
+                        "as a file, unpacked",
+                        run->image->input.name, wish);
+        if (!gpt_find(&store->table, wish, &index, &ignored))
+            continue;
+        if (*found)
+            return fail(error, FFU_ERR_USAGE,
+                        "%s: stores %u and %u both have a partition '%s'; give a name that only "
+                        "one has, or write one store at a time",
+                        run->image->input.name, (*found)->number, store->number, wish);
+        *found = store;
+    }
+    return true;
+}
+
+struct store *choose_main_store(const struct run *run)
+{
+    for (size_t i = 0; i < run->count; i++)
+        if (run->targets[i].store->manifest->is_main)
+            return run->targets[i].store;
+    return run->targets[0].store;
 }
 
 bool choose_partition(const struct run *run, const char *wish, struct store **store, size_t *index,
                       ffu_error *error)
 {
-    uint64_t skipped = run_skipped_stores(run);
-    ffu_error cause = {0};
-    *store = NULL;
-    for (uint32_t i = 0; i < run->image->store_count; i++) {
-        size_t found;
-        if (skipped >> i & 1)
-            continue;
-        if (!find_in(&run->image->stores[i], wish, &found, &cause)) {
-            if (cause.code != FFU_ERR_USAGE) {
-                *error = cause;
-                return false;
-            }
-            continue;
-        }
-        if (*store)
-            return fail(error, FFU_ERR_USAGE,
-                        "%s: stores %u and %u both have a partition '%s'; give a name that only "
-                        "one has, or write one store at a time",
-                        run->image->input.name, (*store)->number, i + 1, wish);
-        *store = &run->image->stores[i];
-        *index = found;
-    }
-    if (!*store)
-        *error = cause;
-    return *store != NULL;
+    const char *name = run->image->input.name;
+    if (!find_named(run, wish, store, error))
+        return false;
+    bool is_named = *store != NULL;
+    if (!is_named)
+        *store = choose_main_store(run);
+    if (!store_find_partition(*store, wish, index, error))
+        return false;
+    if (!is_named && run->image->store_count > 1 && !(*store)->manifest->is_main)
+        return fail(error, FFU_ERR_USAGE,
+                    "%s: 'os' is in the main store, which is not written; give a number or a name",
+                    name);
+    return *index != GPT_NO_PARTITION ||
+           fail(error, FFU_ERR_REFUSED,
+                "%s: has no partitions; apply it whole, and change its files with 'ffutool edit'",
+                name);
 }
 
 static bool add_restored(struct run *run, const char *wish, ffu_error *error)

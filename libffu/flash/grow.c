@@ -112,8 +112,7 @@ bool grow_find_mends(const struct run_target *target, const struct reader *conte
 {
     const struct image_facts *image = target->plan_input.image;
     const struct plan *plan = &target->plan;
-    /* A plan for the whole image follows the real table, once a pipe has brought that. */
-    const struct gpt_table *own = image->restored.count ? &image->table : &target->store->table;
+    const struct gpt_table *own = run_image_table(target);
     const struct moved_disk moved = {
         {own, &plan->table}, content, is_image ? own : &plan->table, is_image ? NULL : &plan->kept};
     if (!image->restored.count)

@@ -6,9 +6,23 @@
 #define FLASH_PLAN_H
 
 #include "flash/facts.h"
+#include "volume/change/list.h"
 
 /* Holds a boot sector, an ext superblock, or a GPT header at either sector size. */
 #define PLAN_HEAD_BYTES (8 * KIB)
+
+/* The files that one volume of a target gets. */
+struct volume_copies {
+    size_t index;               /* of its partition in the image's facts */
+    struct volume_state volume; /* as far as it is known */
+    change_list changes;
+
+    /* Set when they are copied. */
+    char (*digests)[2 * SHA256_BYTES + 1]; /* in hex, one for each change */
+    bool is_done;
+};
+
+typedef VEC(struct volume_copies) copy_list;
 
 struct plan_options {
     size_t grow;     /* the index of the partition that gets the spare space, or GPT_NO_PARTITION */
@@ -17,6 +31,7 @@ struct plan_options {
     bool as_found; /* for comparing: the partitions lie where growing has left them on the target */
     /* Why this machine cannot resize such a volume; "" if it can. */
     ffu_error cannot_resize_ntfs, cannot_resize_ext;
+    const copy_list *copies; /* may be NULL */
 };
 
 struct plan_input {
@@ -62,6 +77,9 @@ bool plan_make(struct plan *plan, const struct plan_input *input, ffu_error *err
  */
 bool plan_confirm(struct plan *plan, const struct plan_input *input,
                   const struct image_facts *arrived, ffu_error *error);
+/* Refuses files that do not fit into the volume in that partition, once it has grown as planned. */
+bool plan_check_room(const struct plan *plan, size_t index, const struct volume_state *volume,
+                     const change_list *changes, ffu_error *error);
 void plan_free(struct plan *plan);
 
 /* Each adds places on the target. */

@@ -92,6 +92,41 @@ static void report_growth(ffu_target *report, const struct plan *plan)
     report->grown_size = plan->table.partitions.items[index].size;
 }
 
+void report_refresh_files(ffu_target *report, struct report_views *views, const copy_list *copies)
+{
+    report->file_count = 0;
+    for (size_t i = 0; i < copies->count; i++) {
+        const struct volume_copies *volume = &copies->items[i];
+        for (size_t k = 0; k < volume->changes.count; k++) {
+            const struct change *change = &volume->changes.items[k];
+            if (change->kind != CHANGE_FILE)
+                continue;
+            ffu_copied_file *file = &views->files[report->file_count];
+            *file = (ffu_copied_file){change->source, change->path, views->numbers[i], change->size,
+                                      volume->is_done ? volume->digests[k] : NULL};
+            views->file_list[report->file_count++] = file;
+        }
+    }
+}
+
+static bool report_files(ffu_target *report, struct report_views *views, const struct plan *plan,
+                         const copy_list *copies, ffu_error *error)
+{
+    size_t most = 0;
+    for (size_t i = 0; i < copies->count; i++)
+        most += copies->items[i].changes.count;
+    views->numbers = allocate(copies->count, sizeof *views->numbers, error);
+    views->files = allocate(most, sizeof *views->files, error);
+    views->file_list = allocate(most, sizeof(const ffu_copied_file *), error);
+    if (!views->numbers || !views->files || !views->file_list)
+        return false;
+    for (size_t i = 0; i < copies->count; i++)
+        views->numbers[i] = plan->table.partitions.items[copies->items[i].index].number;
+    report->files = views->file_list;
+    report_refresh_files(report, views, copies);
+    return true;
+}
+
 bool report_plan(ffu_target *report, struct report_views *views, const struct plan *plan,
                  const struct plan_input *input, const struct manifest_store *manifest,
                  ffu_error *error)
@@ -118,7 +153,8 @@ bool report_plan(ffu_target *report, struct report_views *views, const struct pl
         report->unused_bytes =
             input->target->size - (has_table ? gpt_min_size(&plan->table) : image->table.disk_size);
     report_growth(report, plan);
-    return true;
+    return !input->options->copies ||
+           report_files(report, views, plan, input->options->copies, error);
 }
 
 void report_views_free(struct report_views *views)
@@ -126,4 +162,7 @@ void report_views_free(struct report_views *views)
     partition_views_free(&views->old);
     partition_views_free(&views->planned);
     gpt_free(&views->table);
+    free(views->numbers);
+    free(views->files);
+    free((void *)views->file_list);
 }

@@ -8,6 +8,9 @@
 struct report_views {
     struct partition_views old, planned;
     struct gpt_table table; /* for `planned`, as the plan's may be replaced while a pipe passes */
+    uint32_t *numbers;      /* of the partitions that get files */
+    ffu_copied_file *files;
+    const ffu_copied_file **file_list;
 };
 
 /* `facts` must outlive the report. */
@@ -16,6 +19,8 @@ bool report_old_content(ffu_target *report, struct report_views *views,
 bool report_plan(ffu_target *report, struct report_views *views, const struct plan *plan,
                  const struct plan_input *input, const struct manifest_store *manifest,
                  ffu_error *error);
+/* Copying gives the files their hashes, and may change their paths. */
+void report_refresh_files(ffu_target *report, struct report_views *views, const copy_list *copies);
 void report_views_free(struct report_views *views);
 
 #endif

@@ -396,6 +396,11 @@ static void close_target(struct run *run, struct run_target *target)
     if (run->options.finished)
         run->options.finished(monitor ? monitor->context : NULL, &target->report);
     report_views_free(&target->views);
+    for (size_t i = 0; i < target->copies.count; i++) {
+        changes_free(&target->copies.items[i].changes);
+        free(target->copies.items[i].digests);
+    }
+    free(target->copies.items);
     patches_free(&target->held);
     plan_free(&target->plan);
     target_facts_free(&target->facts);
@@ -431,6 +436,7 @@ bool run_close(struct run *run, bool ok, ffu_error *error)
     for (uint32_t i = 0; run->needed_blocks && i < run->image->store_count; i++)
         ranges_free(&run->needed_blocks[i]);
     free(run->needed_blocks);
+    free(run->requests.items);
     free(run->image_facts);
     free(run->targets);
     return ok && !failed;

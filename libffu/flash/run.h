@@ -14,6 +14,7 @@ struct run_target {
     struct store *store;
 
     struct target_facts facts;
+    copy_list copies;
     struct plan_options plan_options;
     struct plan_input plan_input;
     struct plan plan;
@@ -30,10 +31,19 @@ struct run_target {
     ffu_error error;
 };
 
+/* One of the options' `copies`. */
+struct copy_request {
+    struct change_request change;
+    struct store *store;
+    size_t index;
+    struct volume_state volume;
+};
+
 struct run {
     ffu_image *image;
     ffu_apply_options options;
     struct image_facts *image_facts; /* for each store; gathered only for those that are used */
+    VEC(struct copy_request) requests;
     struct run_target *targets;
     size_t count;
     range_set *needed_blocks; /* for each store, or NULL when the plans need all */
@@ -54,6 +64,13 @@ static inline bool is_live(const struct run_target *target)
 static inline bool run_restores(const struct run *run)
 {
     return run->options.partitions && *run->options.partitions;
+}
+
+/* In the order of the plan's table, which for a whole image follows a pipe's real one. */
+static inline const struct gpt_table *run_image_table(const struct run_target *target)
+{
+    const struct image_facts *image = target->plan_input.image;
+    return image->restored.count ? &image->table : &target->store->table;
 }
 
 #define FOR_EACH_LIVE(target, run)                                                                \

@@ -5,7 +5,7 @@
 #include "format/cache.h"
 #include "format/held.h"
 #include "format/unpartitioned.h"
-#include "volume/fsmap.h"
+#include "volume/system.h"
 
 /* Of edges that are read when an image is opened. Those of more gaps are taken for data. */
 #define MAX_EDGE_BYTES (8 * MIB)
@@ -438,21 +438,32 @@ bool store_choose_partition(const struct store *store, const char *wish, size_t 
                 name);
 }
 
+/* Without the manifest's word, only a choice that leaves no doubt is made. */
+static bool find_promised_system(const struct store *store, size_t *index, ffu_error *error)
+{
+    const struct manifest_store *manifest = store->manifest;
+    size_t data_partitions = 0;
+    *index = GPT_NO_PARTITION;
+    for (size_t i = 0; i < store->table.partitions.count; i++) {
+        const struct gpt_partition *partition = &store->table.partitions.items[i];
+        data_partitions += gpt_type_is_data(partition);
+        if (partition->number == manifest->system_partition && !partition->extended)
+            *index = i;
+    }
+    return manifest->tells_system || data_partitions <= 1 ||
+           fail(error, FFU_ERR_REFUSED,
+                "%s: its manifest does not tell which partition is 'os'; give a number or a name",
+                store->image->input.name);
+}
+
 bool store_find_system(struct store *store, size_t *index, ffu_error *error)
 {
-    const struct gpt_partition *partitions = store->table.partitions.items;
     struct reader disk = store_reader(store);
-    enum system_sign best = SYSTEM_NOT_SEEN, sign;
-    *index = store_default_partition(store);
-    for (size_t i = 0; i < store->table.partitions.count; i++) {
-        struct reader volume = reader_slice(&disk, partitions[i].offset, partitions[i].size);
-        if (!fsmap_find_system(&volume, &sign, error))
-            return false;
-        if (sign > best || (sign && sign == best && partitions[i].size > partitions[*index].size)) {
-            best = sign;
-            *index = i;
-        }
-    }
+    if (!(store->image->input.seekable ? system_find(&disk, &store->table, index, error)
+                                       : find_promised_system(store, index, error)))
+        return false;
+    if (*index == GPT_NO_PARTITION)
+        *index = store_default_partition(store);
     return true;
 }
 

@@ -38,8 +38,9 @@ struct disk_plan {
     const char *device_path;
     range_set edge_data; /* see format/unpartitioned.h */
     struct pinned_windows pinned;
-    struct bad_sectors *bad; /* changes even while the rest is only read */
-    struct losses losses;    /* those of a source that is an image, and in the end its own too */
+    uint32_t system_partition; /* its number, or 0 */
+    struct bad_sectors *bad;   /* changes even while the rest is only read */
+    struct losses losses;      /* those of a source that is an image, and in the end its own too */
 
     bool partial;
     range_set changed; /* of a partial update: only blocks that touch this are stored */

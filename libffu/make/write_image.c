@@ -8,6 +8,7 @@
 #include "make/bad_sectors.h"
 #include "make/pack.h"
 #include "make/plan_read.h"
+#include "volume/system.h"
 
 #include <time.h>
 
@@ -157,8 +158,14 @@ static bool describe_store(struct packing *packing, struct disk_plan *plan,
                                   packing->options->monitor);
     }
     struct reader disk = {.read = read_planned, .context = plan, .size = plan->table.disk_size};
-    return find_edge_data(plan, &disk, packing->writer.block_size, error) &&
-           (plan->partial || boot_find_pinned(&disk, &plan->table, &plan->pinned, error));
+    size_t system = GPT_NO_PARTITION;
+    if (!find_edge_data(plan, &disk, packing->writer.block_size, error) ||
+        !(plan->partial || (boot_find_pinned(&disk, &plan->table, &plan->pinned, error) &&
+                            system_find(&disk, &plan->table, &system, error))))
+        return false;
+    if (system != GPT_NO_PARTITION)
+        plan->system_partition = plan->table.partitions.items[system].number;
+    return true;
 }
 
 static const char *const *platform_ids_of(const ffu_write_options *options)
@@ -194,6 +201,7 @@ static bool write_manifest(struct packing *packing, const struct plan_set *plans
                                    .end_blocks_stay = !plan->follows_end,
                                    .optimized = plans->optimized,
                                    .pinned = plan->pinned,
+                                   .system_partition = plan->system_partition,
                                    .losses = with_losses ? &plan->losses : NULL};
         /* Spare room may cost a move. Parts always get it, so that a rescue cuts them alike. */
         bool needs_room =

@@ -5,6 +5,7 @@
 enum {
     SUPER_AT = 1024,
     BLOCKS_AT = SUPER_AT + 4,
+    RESERVED_BLOCKS_AT = SUPER_AT + 8,
     LOG_BLOCK_SIZE_AT = SUPER_AT + 24,
     BLOCKS_PER_GROUP_AT = SUPER_AT + 32,
     MAGIC_AT = SUPER_AT + 56,
@@ -65,6 +66,10 @@ static bool describe(struct scan *scan)
     scan_set_type(scan, generation(head));
     scan->map->max_size = max_size(head);
     scan->map->cluster_bytes = KIB << get_le32(head + LOG_BLOCK_SIZE_AT);
+    /* fuse2fs keeps root's reserve even from root, and a tenth where there is none. */
+    uint64_t reserved = get_le32(head + RESERVED_BLOCKS_AT);
+    scan->map->reserved_bytes =
+        (reserved ? reserved : block_count(head) / 10) * scan->map->cluster_bytes;
     scan->map->has_fixed_size = get_le32(head + RO_COMPAT_AT) & RO_COMPAT_BIGALLOC;
     scan->map->has_errors = get_le16(head + STATE_AT) & STATE_ERRORS;
     return scan_check_size(scan, block_count(head), KIB << get_le32(head + LOG_BLOCK_SIZE_AT));

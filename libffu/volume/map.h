@@ -9,9 +9,10 @@ struct fsmap {
     char doubt[256]; /* why a recognised volume is kept whole; "" when mapped or unknown */
     range_set used;  /* offsets within the volume; the caller frees used.items */
 
-    uint64_t size;       /* as the file system states it; 0 when unknown */
-    uint64_t max_size;   /* what an NTFS or ext of this geometry can address; 0 when unknown */
-    uint64_t free_bytes; /* 0 on any doubt */
+    uint64_t size;           /* as the file system states it; 0 when unknown */
+    uint64_t max_size;       /* what an NTFS or ext of this geometry can address; 0 when unknown */
+    uint64_t free_bytes;     /* 0 on any doubt */
+    uint64_t reserved_bytes; /* of those, what the tool that copies files will not use */
     uint32_t cluster_bytes;
     bool has_fixed_size; /* an ext that resize2fs refuses */
     bool needs_zeros;    /* what is not `used` must not keep a target's old content */

@@ -41,7 +41,7 @@ struct volume_state volume_state_of(const struct fsmap *map)
         .size = map->size,
         .max_size = map->max_size,
         .resizable = volume_type_is_resizable(map->type) && !map->has_fixed_size,
-        .free_bytes = map->free_bytes,
+        .free_bytes = map->free_bytes - min_u64(map->free_bytes, map->reserved_bytes),
         .cluster_bytes = map->cluster_bytes,
     };
     /* e2fsck runs first, and replays an ext's journal. Nothing here can do that for NTFS. */

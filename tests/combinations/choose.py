@@ -5,6 +5,7 @@ others as they were. To add one, give Recipe, Target or Options a field, draw it
 ffutool in play.py, and say in model.py what it changes.
 """
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from random import Random
 from typing import TypeVar
@@ -29,6 +30,7 @@ class Recipe:
     diff_of_images: bool
     by_older: bool  # counts only when an older ffutool is given
     as_dism: bool
+    edit: int | None  # the partition whose files are changed
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Options:
     dry_run_first: bool
     harmless: tuple[str, ...]  # options that must make no difference to a target
     partitions: tuple[int, ...] = ()  # the only ones to restore
+    copy: int | None = None  # the partition that gets a file
 
 
 @dataclass(frozen=True)
@@ -269,13 +272,22 @@ def next_version(dice: Dice, disk: Disk) -> Disk:
     return with_other_place(dice, disk, dice.randrange(len(parts))) if dice.chance(35) else disk
 
 
+def choose_changed(dice: Dice, parts: Sequence[Partition], percent: int) -> int | None:
+    """Mostly one that has files."""
+    volumes = [part for part in parts if isinstance(part.content, Volume)]
+    if not dice.chance(percent if volumes else percent // 4):
+        return None
+    return dice.choice(volumes if volumes and dice.chance(90) else parts).number
+
+
 def choose_recipe(dice: Dice, disk: Disk, base: Disk | None, optimized: bool) -> Recipe:
     shrunk = max(disk.partitions, key=lambda part: part.size).number if optimized else None
     numbers = [part.number for part in disk.partitions if part.number not in (0, shrunk)]
     excluded = dice.sample(numbers, min(len(numbers), dice.weighted({0: 65, 1: 30, 2: 5})))
     packing = dice.some({"--compress=xpress": 20, "--no-dedup": 15})
     return Recipe(dice.chance(30), tuple(excluded), packing, dice.chance(12), shrunk, base,
-                  dice.chance(50), dice.chance(25), dice.chance(25))
+                  dice.chance(50), dice.chance(25), dice.chance(25),
+                  choose_changed(dice, disk.partitions, 0 if base else 12))
 
 
 def device_in_use(dice: Dice, disk: Disk, size: int, excluded: tuple[int, ...]) -> Disk:
@@ -340,13 +352,13 @@ def choose_options(dice: Dice, disk: Disk, recipe: Recipe) -> Options:
     no_grow = grow is None and dice.chance(30 if recipe.optimize else 3)
     harmless = dice.some({"--skip-same": 20, "--no-precheck": 15, "--no-readback": 15})
     return Options(dice.chance(35), grow, no_grow, dice.chance(4 if recipe.base else 15),
-                   dice.chance(15), harmless)
+                   dice.chance(15), harmless, copy=choose_changed(dice, disk.partitions, 15))
 
 
 def choose_restore(dice: Dice, disk: Disk) -> Options | None:
     if disk.label == "none" or not dice.chance(30):
         return None
-    numbers = [part.number for part in disk.partitions]
+    parts = dice.sample(disk.partitions, min(len(disk.partitions), dice.weighted({1: 3, 2: 1})))
     harmless = dice.some({"--skip-same": 20, "--no-precheck": 15, "--no-readback": 15})
     return Options(dice.chance(35), None, dice.chance(15), dice.chance(15), False, harmless,
-                   tuple(dice.sample(numbers, min(len(numbers), dice.weighted({1: 3, 2: 1})))))
+                   tuple(part.number for part in parts), choose_changed(dice, parts, 20))

@@ -19,6 +19,8 @@ RESIZABLE = ("ext4", "ntfs")
 LEAST_BTRFS_OR_XFS = 16 * MIB
 START_SECTOR = 28  # its place in an NTFS or FAT boot sector
 MEMORY = b"<a secret that was in memory>..." * 1280  # fills a page file, and a part of swap
+COPIED = b"<for this unit alone>" * 400
+EDITED = b"<added to the image>" * 500
 
 
 class Wrong(Exception):
@@ -65,6 +67,7 @@ class Volume:
     edition: int = 1  # the second is the first after some use
     has_page_file: bool = False
     boot: BootData | None = None
+    changes: tuple[tuple[str, bytes], ...] = ()  # since the capture; a deleted file reads as empty
 
     @property
     def files(self) -> dict[str, bytes]:
@@ -120,7 +123,7 @@ class Volume:
                    "xfs": "xfs_repair -nf -o force_geometry"}
         result = run(*checker[self.kind].split(), "volume", code=None)
         demand(result.returncode == 0, f"the {self.kind} is damaged\n{result.stdout}")
-        wanted = self.files
+        wanted = self.files | dict(self.changes)
         if with_page_file and self.has_page_file:
             wanted["pagefile.sys"] = MEMORY
         with open("files", "wb") as out, tempfile.TemporaryDirectory(dir=".") as restored:

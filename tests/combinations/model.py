@@ -4,7 +4,7 @@ import struct
 from dataclasses import dataclass, replace
 
 from combinations.choose import Case, Options, Target
-from combinations.content import RESIZABLE, Volume, demand
+from combinations.content import COPIED, EDITED, FILE_SYSTEMS, RESIZABLE, Volume, demand
 from combinations.disk import (BOOT_CODE, LINUX, MBR_TYPES, PAGE, PROTECTIVE, STALE, Disk,
                                Partition, Span, database_header, loader_bytes, partition_bytes)
 from combinations.tables import Entry, Table, read_table, signatures
@@ -23,6 +23,7 @@ class Image:
     is_update: bool
     by_older: bool
     keeps_page_files: bool
+    edited: int | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def asks_the_impossible(case: Case) -> bool:
 def is_plain(job: Job) -> bool:
     """A plain case is one in which all of these hold. Any other may be refused."""
     return all(rule(job) for rule in (has_room, has_plain_device_data, has_plain_growth,
-                                      is_plain_update))
+                                      is_plain_update, has_plain_copy))
 
 
 def has_room(job: Job) -> bool:
@@ -123,11 +124,34 @@ def is_plain_update(job: Job) -> bool:
     return not job.image.is_update or job.is_base and not job.grows and not job.options.erase
 
 
+def can_change(image: Image, number: int) -> bool:
+    """The image holds a clean NTFS, FAT or ext there."""
+    volume = next(part.content for part in image.disk.partitions if part.number == number)
+    return (isinstance(volume, Volume) and volume.kind in FILE_SYSTEMS and volume.state == "clean"
+            and number not in image.excluded and not image.is_update and not image.disk.is_dynamic)
+
+
+def has_room_for_files(image: Image, number: int) -> bool:
+    """The smallest NTFS is nearly full."""
+    volume = next(part.content for part in image.disk.partitions if part.number == number)
+    return isinstance(volume, Volume) and (volume.kind != "ntfs" or volume.size > 2 * MIB)
+
+
+def has_plain_copy(job: Job) -> bool:
+    """The file goes into a partition that can take it, and a pipe's manifest tells so."""
+    number, image = job.options.copy, job.image
+    return number is None or (number != 0 and can_change(image, number)
+                              and has_room_for_files(image, number)
+                              and not (image.by_older and job.options.pipe))
+
+
 def judge_done(job: Job, after: bytes, warnings: list[str]) -> None:
     disk = job.image.disk
     demand(len(after) == job.target.size or job.target.kind == "new file",
            "the target's size changed")
     demand(job.is_base or not job.image.is_update, "an update went onto the wrong disk")
+    demand(job.options.copy is None or can_change(job.image, job.options.copy),
+           "a file is copied where none can go")
     demand(not (disk.is_dynamic and job.grows), "a dynamic disk is grown")
     demand(any("rescued" in warning for warning in warnings)
            == any(part.lost for part in job.image.source.partitions),
@@ -209,6 +233,11 @@ def with_mended_boot_data(job: Job, volume: Volume, places: dict[int, Span]) -> 
     return replace(volume, boot=replace(volume.boot, offsets=offsets))
 
 
+def with_changed_files(job: Job, volume: Volume, number: int) -> Volume:
+    edits = (("added", EDITED), ("kept", b"")) * (number == job.image.edited)
+    return replace(volume, changes=edits + (("copied", COPIED),) * (number == job.options.copy))
+
+
 def judge_content(job: Job, part: Partition, places: dict[int, Span], after: bytes,
                   grown: bool) -> None:
     place = places[part.number]
@@ -216,7 +245,7 @@ def judge_content(job: Job, part: Partition, places: dict[int, Span], after: byt
     data, volume = after[place.bytes], part.content
     wanted = partition_bytes(replace(original, start=place.start), job.image.disk.sector)
     if isinstance(volume, Volume):
-        volume = with_mended_boot_data(job, volume, places)
+        volume = with_changed_files(job, with_mended_boot_data(job, volume, places), part.number)
     is_mended = volume != part.content
     if data.startswith(wanted) and not is_mended:
         return

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from combinations.choose import Case, Options, Target
-from combinations.content import MEMORY, RESIZABLE, Volume, demand
+from combinations.content import COPIED, EDITED, MEMORY, RESIZABLE, Volume, demand
 from combinations.disk import Disk, Span, disk_bytes, stale_bytes, write_raid_signature
-from combinations.model import Image, Job, asks_the_impossible, is_plain, judge_done
+from combinations.model import (Image, Job, asks_the_impossible, can_change, has_room_for_files,
+                                is_plain, judge_done)
 from combinations.restore import is_plain_restore, judge_restored
 from combinations.sources import bad_sectors, is_new_since_1_0, with_losses, write_source
 from combinations.tables import Table, attached, read_table
@@ -18,6 +19,7 @@ from support.command import FFUTOOL
 from support.shim import with_bad_sectors
 
 DONE, LOST, USAGE, REFUSED, SOME_REFUSED, UNREADABLE = 0, 1, 2, 3, 4, 4
+DIFFERS = 1
 
 
 class NoImage(Exception):
@@ -128,6 +130,14 @@ class Player:
         return replace(image, disk=replace(disk, partitions=tuple(parts), extended=extended),
                        loaders=() if self.by_older else image.loaders)
 
+    def edit(self, image: Image, name: str, number: int) -> Image:
+        Path("added").write_bytes(EDITED)
+        part = number or "os"
+        self.make("edit", "edited.ffu", name, f"--copy=added={part}:/", f"--delete={part}:/kept",
+                  may_refuse=not (can_change(image, number) and has_room_for_files(image, number)))
+        demand(can_change(image, number), "edit changed what it must not")
+        return replace(image, edited=number)
+
     def diff(self, base: Disk) -> None:
         recipe = self.case.recipe
         harms_device = any(new.start != old.start or new.size < old.size
@@ -153,6 +163,8 @@ class Player:
                       bool(recipe.base), self.by_older, self.keeps_page_files)
         if recipe.optimize:
             image, name = self.optimize(image), "optimized.ffu"
+        if recipe.edit is not None and not self.by_older:
+            image, name = self.edit(image, name, recipe.edit), "edited.ffu"
         if not recipe.split:
             return image, [name]
         count = self.make("split", "part.sfu", name, "--split-size=1M")["part_count"]
@@ -200,6 +212,7 @@ class Player:
             image, files = self.make_image()
         except NoImage:
             return "refused"
+        Path("copied").write_bytes(COPIED)
         jobs = [self.prepare(image, target, f"target{index}.img")
                 for index, target in enumerate(self.case.targets, 1)]
         with contextlib.ExitStack() as stack:
@@ -216,7 +229,7 @@ class Player:
                 self.log.append(f"# judging {job.path}")
                 if result == "ok":
                     judge_done(job, Path(job.path).read_bytes(), warnings)
-                    self.compare(files[0], name)
+                    self.compare(files[0], name, job)
                 else:
                     demand(is_untouched(job), "a refused target was written to")
                     demand(not is_plain(job), "a plain case is refused")
@@ -242,15 +255,18 @@ class Player:
         after = Path(path).read_bytes()
         if code == DONE:
             judge_restored(job, after)
-            demand(self.ffutool("compare", files[0], path, *partition_options(options))[0] == DONE,
-                   "compare disagrees with a restored partition")
+            self.compare(files[0], path, job)
         else:
             demand(code == (USAGE if job.image.is_update else REFUSED), f"a restore exits {code}")
             demand(after == before, "a refused restore wrote")
             demand(not is_plain_restore(job, was_flashed), "a plain restore is refused")
 
-    def compare(self, image: str, target: str) -> None:
-        demand(self.ffutool("compare", image, target)[0] == DONE, "compare disagrees")
+    def compare(self, image: str, target: str, job: Job) -> None:
+        code, result = self.ffutool("compare", image, target, *partition_options(job.options))
+        if job.options.copy is not None and not result["targets"][0]["uncompared_bytes"]:
+            demand(code == DIFFERS, "compare misses a copied file")
+        else:
+            demand(code == DONE or job.options.copy and code == DIFFERS, "compare disagrees")
         if self.case.recipe.base and not self.by_older:
             demand(self.ffutool("compare", "new.ffu", target)[0] == DONE,
                    "after an update, compare disagrees with the new version's image")
@@ -263,7 +279,8 @@ def partition_options(options: Options) -> list[str]:
 def apply_options(options: Options) -> list[str]:
     grow = [] if options.grow is None else [f"--grow={options.grow}" if options.grow else "--grow"]
     return [*grow, *["--no-grow"] * options.no_grow, *["--erase"] * options.erase,
-            *partition_options(options), *options.harmless]
+            *partition_options(options), *options.harmless,
+            *[f"--copy=copied={options.copy or 'os'}:/copied"] * (options.copy is not None)]
 
 
 def is_untouched(job: Job) -> bool:

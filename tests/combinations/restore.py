@@ -1,7 +1,7 @@
 """What a target must hold after `apply --partition`, and which of those must not be refused."""
 from combinations.content import RESIZABLE, Volume, demand
 from combinations.disk import STALE, Partition, Span
-from combinations.model import Job, judge_content
+from combinations.model import Job, can_change, has_plain_copy, judge_content
 from support.disks import MIB
 
 
@@ -13,6 +13,7 @@ def is_plain_restore(job: Job, was_flashed: bool) -> bool:
     """The image holds the partitions, and the target has had all of this image."""
     parts = restored(job)
     return (was_flashed and not job.image.is_update and not job.image.disk.is_dynamic
+            and has_plain_copy(job)
             and not any(part.number in (0, *job.image.excluded) for part in parts))
 
 
@@ -20,6 +21,8 @@ def judge_restored(job: Job, after: bytes) -> None:
     places: dict[int, Span] = {part.number: job.device_partition(part) or part
                                for part in job.image.disk.partitions}
     demand(not job.image.is_update, "a partition is restored from an update")
+    demand(job.options.copy is None or can_change(job.image, job.options.copy),
+           "a file is copied where none can go")
     expected = bytearray(job.before)
     for part in restored(job):
         place = places[part.number]

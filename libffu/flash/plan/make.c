@@ -55,14 +55,15 @@ bool plan_make(struct plan *plan, const struct plan_input *input, ffu_error *err
     if (!check_kind(input->image, input->target, error))
         return false;
     if (input->image->restored.count)
-        return plan_restore(plan, input, error);
+        return plan_restore(plan, input, error) && plan_copies(plan, input, error);
     if (!check_size(input->image, input->target, error))
         return false;
     if (!table_for_target(plan, input, error) || !plan_growth(plan, input, error))
         return false;
     if (!plan_check_device_data(plan, input, error))
         return false;
-    return plan_lay_out(plan, input, error) && plan_settle_the_rest(plan, input, error);
+    return plan_lay_out(plan, input, error) && plan_settle_the_rest(plan, input, error) &&
+           plan_copies(plan, input, error);
 }
 
 static void free_fates(struct plan *plan)

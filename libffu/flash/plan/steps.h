@@ -17,6 +17,8 @@ bool plan_settle_the_rest(struct plan *plan, const struct plan_input *input, ffu
 
 /* restore.c: in place of all those, where only some partitions are restored. */
 bool plan_restore(struct plan *plan, const struct plan_input *input, ffu_error *error);
+/* room.c: last in either case. */
+bool plan_copies(const struct plan *plan, const struct plan_input *input, ffu_error *error);
 /* match.c: the target's partition that stands for the image's, or NULL. */
 const struct gpt_partition *plan_match(const struct gpt_partition *own,
                                        const struct plan_input *input);

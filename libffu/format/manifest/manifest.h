@@ -32,6 +32,8 @@ struct manifest_store {
     patch_list table;    /* the table's sectors, but for their zeros */
     range_set edge_data; /* see format/unpartitioned.h */
     struct pinned_windows pinned;
+    bool tells_system;
+    uint32_t system_partition; /* its number; 0 when none was seen */
     struct losses losses;
 };
 
@@ -75,6 +77,7 @@ struct store_text {
     const char *device_path; /* NULL in a V1 image */
     bool is_main, end_blocks_stay, optimized;
     struct pinned_windows pinned;
+    uint32_t system_partition;
     const struct losses *losses; /* NULL while they are unknown */
 };
 

@@ -153,6 +153,10 @@ static bool read_store_key(struct manifest_store *store, const char *key, const 
         store->pinned.offset = strtoull(value, NULL, 10);
     if (strcmp(key, "PinnedBecause") == 0)
         snprintf(store->pinned.why, sizeof store->pinned.why, "%s", value);
+    if (strcmp(key, "SystemPartition") == 0) {
+        store->tells_system = true;
+        store->system_partition = (uint32_t)strtoul(value, NULL, 10);
+    }
     if (strcmp(key, "IsMainOSStore") == 0)
         store->is_main = is_true(value);
     if (strcmp(key, "PartitionTable") == 0)
@@ -180,6 +184,12 @@ static void read_volume_key(struct volume_state *volume, const char *key, const 
         volume->max_size = strtoull(value, NULL, 10);
     } else if (strcmp(key, "ResizeObstacle") == 0) {
         snprintf(volume->obstacle, sizeof volume->obstacle, "%s", value);
+    } else if (strcmp(key, "FreeBytes") == 0) {
+        volume->free_bytes = min_u64(strtoull(value, NULL, 10), MAX_DISK_BYTES);
+    } else if (strcmp(key, "ClusterBytes") == 0) {
+        volume->cluster_bytes = (uint32_t)strtoul(value, NULL, 10);
+    } else if (strcmp(key, "ChangeObstacle") == 0) {
+        snprintf(volume->unchangeable, sizeof volume->unchangeable, "%s", value);
     }
 }
 

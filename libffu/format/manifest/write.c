@@ -131,6 +131,12 @@ static bool put_volume(byte_vec *text, const struct volume_state *volume, ffu_er
         type[i] = (char)toupper((unsigned char)volume->type[i]);
     if (*type && !put_text(text, "FileSystem", type, error))
         return false;
+    if (*volume->unchangeable
+            ? !put_text(text, "ChangeObstacle", volume->unchangeable, error)
+            : volume->cluster_bytes &&
+                  !(put_number(text, "FreeBytes", volume->free_bytes, error) &&
+                    put_number(text, "ClusterBytes", volume->cluster_bytes, error)))
+        return false;
     if (!volume->resizable)
         return true;
     return put_number(text, "FileSystemBytes", volume->size, error) &&
@@ -209,6 +215,7 @@ static bool put_facts_for_pipes(byte_vec *text, const struct store_text *store, 
         ok = put_table_patch(text, &table.items[i], &lines, error);
     patches_free(&table);
     return ok && put_ranges(text, "UnpartitionedData", store->edge_data, error) &&
+           put_number(text, "SystemPartition", store->system_partition, error) &&
            (!store->pinned.offset ||
             (put_number(text, "PinnedOffset", store->pinned.offset, error) &&
              put_text(text, "PinnedBecause", store->pinned.why, error)));

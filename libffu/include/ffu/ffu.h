@@ -336,6 +336,15 @@ FFU_API bool ffu_list_disks(void (*found)(void *context, const ffu_disk *disk), 
 
 /* ---- Applying and comparing ---- */
 
+/* A file that one of ffu_apply_options.copies puts onto a target. */
+typedef struct ffu_copied_file {
+    const char *source;
+    const char *path;   /* within its volume */
+    uint32_t partition; /* as the target counts */
+    uint64_t size;
+    const char *sha256; /* in hex; NULL until it is copied */
+} ffu_copied_file;
+
 /* One target's plan, and afterwards its result. Valid only during the callback. */
 typedef struct ffu_target {
     const ffu_disk *disk;
@@ -366,6 +375,8 @@ typedef struct ffu_target {
     /* No table, no signature, and zeros at both ends. If all are, the image is not checked ahead.
      */
     bool was_blank;
+    const ffu_copied_file *const *files;
+    size_t file_count;
 } ffu_target;
 
 typedef struct ffu_apply_options {
@@ -392,9 +403,14 @@ typedef struct ffu_apply_options {
      * Numbers or names in the image, or "os"; ends with NULL. Only these are written, into the
      * partitions that the target has for them, and `erase` and `grow` act only within those.
      * Whatever goes wrong, each is as it was, or has no volume's signature, or is whole; but a
-     * crash while a file system grows leaves that marked as needing a check.
+     * crash while a file system grows or gets `copies` may leave that unfinished.
      */
     const char *const *partitions;
+    /*
+     * Files for each target, as in ffu_edit_options, and copied before the table is written. In
+     * FILE, "{serial}" stands for the target's serial number. It takes root.
+     */
+    const char *const *copies;
 } ffu_apply_options;
 
 /*

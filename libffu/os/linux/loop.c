@@ -36,7 +36,9 @@ bool loop_check_available(ffu_error *error)
     bool found = find_free_device(path);
     if (found && faccessat(AT_FDCWD, path, R_OK | W_OK, AT_EACCESS) == 0)
         return true;
-    error_set_errno(error, errno, "growing a file system needs a loop device: %s", path);
+    error_set_errno(error, errno,
+                    "growing a file system, or copying files into it, needs a loop device: %s",
+                    path);
     if (errno == EACCES || errno == EPERM)
         error_append(error, "; run as root");
     else if (found)
