@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from kernel.hardware import FAILING_SECTOR
-from kernel.machine import wait_until
 from support.command import run
 from support.disks import (DIRT, MIB, assert_same_partitions, assert_sound_gpt, has_gpt_header,
                            noise, partitions, read)
+from support.qemu import wait_until
 
 APPLY = "ffutool apply --yes --progress none"
 TRACED = "strace -f -y -o /tmp/opened -e trace=/^open"
