@@ -1,8 +1,22 @@
 # shellcheck shell=bash
-# Fetches Debian's packages for other processors, and its sources, into build/. apt gets a state
+# Fetches Debian's packages for any processor, and its sources, into build/. apt gets a state
 # of its own there, so the machine's own packages and settings stay as they are.
 
 top=$PWD
+release=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+more_suites=()
+
+# once ROOT COMMAND... fills ROOT with the command, unless an earlier run has done just that.
+once() {
+  local recipe
+  recipe=$(declare -f "$2" && echo "${@:2}")
+  [[ -f $1/recipe && $(<"$1/recipe") == "$recipe" ]] && return
+  step "Preparing ${1#"$top"/}"
+  rm -rf "$1"
+  mkdir -p "$1"
+  "${@:2}"
+  echo "$recipe" >"$1/recipe"
+}
 
 # private_apt ARCHITECTURE ARGUMENT... runs apt-get as if nothing were installed.
 private_apt() {
@@ -16,23 +30,31 @@ private_apt() {
   apt-get "${options[@]}" "${@:2}"
 }
 
-# prepare_apt ARCHITECTURE deb|deb-src points it at the mirror that this machine uses. Security
-# updates are left out: they do not cover every processor, and their sources come and go.
-prepare_apt() {
-  local state=$top/build/apt/$1 release mirror
-  release=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+# mirror_of SUITE prints where this machine gets it from, if it does.
+mirror_of() {
   # shellcheck disable=SC2016
-  mirror=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' \
-    "Release: $release" "Component: main" | sed -n 1p)
+  apt-get indextargets --no-release-info --format '$(REPO_URI)' "Release: $1" "Component: main" |
+    sed -n 1p
+}
+
+# prepare_apt ARCHITECTURE deb|deb-src points it at the mirror that this machine uses. Security
+# updates are left out, unless more_suites names them: they do not cover every processor, and
+# their sources come and go.
+prepare_apt() {
+  local state=$top/build/apt/$1 mirror suite its_mirror
+  mirror=$(mirror_of "$release")
   if [[ -z $mirror ]]; then
-    echo "Building for other platforms needs Debian, and apt set up for its main archive." >&2
+    echo "This needs Debian, and apt set up for its main archive." >&2
     return 1
   fi
   rm -rf "$state"
   mkdir -p "$state"/{lists/partial,archives/partial,none}
   touch "$state/status"
-  echo "$2 [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $release main" \
-    >"$state/sources.list"
+  for suite in "$release" "${more_suites[@]}"; do
+    its_mirror=$(mirror_of "$suite")
+    echo "$2 [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg]" \
+      "${its_mirror:-$mirror} $suite main"
+  done >"$state/sources.list"
   private_apt "$1" update
 }
 
