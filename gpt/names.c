@@ -115,6 +115,12 @@ bool gpt_type_is_dynamic(const struct gpt_partition *partition)
     return known && strcmp(known->name, DYNAMIC_DISK) == 0;
 }
 
+bool gpt_type_is_efi_system(const struct gpt_partition *partition)
+{
+    const struct known_type *known = look_up(partition);
+    return known && strcmp(known->name, "EFI system") == 0;
+}
+
 bool gpt_type_is_data(const struct gpt_partition *partition)
 {
     const struct known_type *known = look_up(partition);

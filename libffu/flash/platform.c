@@ -40,7 +40,7 @@ static bool names_device(const char *image_id, const char *device_id)
 
 static bool read_smbios_id(byte_vec *id, ffu_error *error)
 {
-    for (enum smbios_field field = 0; field < SMBIOS_FIELD_COUNT; field++) {
+    for (enum smbios_field field = 0; field < SMBIOS_SERIAL; field++) {
         char text[200];
         if (!smbios_read(field, text, sizeof text, error)) {
             error->code = error->code == FFU_ERR_MEMORY ? FFU_ERR_MEMORY : FFU_ERR_REFUSED;
@@ -52,13 +52,25 @@ static bool read_smbios_id(byte_vec *id, ffu_error *error)
     return true;
 }
 
+static ffu_platform_fit fit_of(const ffu_image *image, const char *device_id)
+{
+    const ffu_image_info *info = &image->info;
+    ffu_platform_fit fit = info->platform_id_count ? FFU_PLATFORM_OTHER : FFU_PLATFORM_ANY;
+    for (size_t i = 0; i < info->platform_id_count; i++) {
+        const char *id = info->platform_ids[i];
+        if (!names_device(id, device_id))
+            continue;
+        if (id[strspn(id, "*.")])
+            return FFU_PLATFORM_NAMED;
+        fit = FFU_PLATFORM_ANY;
+    }
+    return fit;
+}
+
 static bool check_id(const ffu_image *image, const char *device_id, ffu_error *error)
 {
     const ffu_image_info *info = &image->info;
-    for (size_t i = 0; i < info->platform_id_count; i++)
-        if (names_device(info->platform_ids[i], device_id))
-            return true;
-    if (!info->platform_id_count)
+    if (fit_of(image, device_id) != FFU_PLATFORM_OTHER)
         return true;
     error_set(error, FFU_ERR_REFUSED, "%s: is not meant for '%s', but for", image->input.name,
               device_id);
@@ -75,4 +87,26 @@ bool platform_check(const ffu_image *image, const char *device_id, ffu_error *er
     bool ok = read_smbios_id(&id, error) && check_id(image, (const char *)id.items, error);
     free(id.items);
     return ok;
+}
+
+ffu_platform_fit ffu_match_platform(const ffu_image *image, const char *platform_id)
+{
+    if (!same_ignoring_case(platform_id, "auto"))
+        return fit_of(image, platform_id);
+    ffu_error ignored;
+    byte_vec id = {0};
+    ffu_platform_fit fit = fit_of(image, read_smbios_id(&id, &ignored) ? (char *)id.items : "...");
+    free(id.items);
+    return fit;
+}
+
+void ffu_describe_machine(ffu_machine *machine)
+{
+    ffu_error ignored;
+    char *fields[] = {machine->manufacturer, machine->family, machine->product, machine->version,
+                      machine->serial};
+    for (enum smbios_field field = 0; field <= SMBIOS_SERIAL; field++)
+        if (!smbios_read(field, fields[field], sizeof machine->serial, &ignored))
+            *fields[field] = '\0';
+    machine->has_uefi = uefi_check_available(&ignored);
 }

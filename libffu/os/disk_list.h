@@ -8,7 +8,7 @@
 
 struct disk_facts {
     ffu_disk disk; /* points into this struct, so do not copy it */
-    char model[128], serial[128];
+    char model[128], serial[128], port[48];
     bool is_partition;
 };
 

@@ -3,6 +3,7 @@
 #include "volume/fat.h"
 
 enum {
+    SECTOR_BYTES = 512,
     ENTRY_BYTES = 32,
     ATTRIBUTES = 11,
     CLUSTER_HIGH = 20,
@@ -15,7 +16,6 @@ enum {
     ONLY_PIECE_OF_NAME = 0x41,
     DELETED = 0xE5,
 
-    NAME_ROOM = 14,
     MAX_FOLDER_BYTES = 65536 * ENTRY_BYTES, /* the format's own limit */
     MAX_FILE_BYTES = 256 * MIB,
 };
@@ -49,14 +49,14 @@ static bool open_root(struct scan *scan, const struct fat *fat, struct stream *r
     return vec_push(&root->runs, ((struct stream_run){0, root->size, start}), scan->error);
 }
 
-static void read_long_name(const uint8_t *entry, char name[NAME_ROOM])
+static void read_long_name(const uint8_t *entry, char name[FAT_NAME_BYTES])
 {
-    static const uint8_t places[NAME_ROOM - 1] = {1, 3, 5, 7, 9, 14, 16, 18, 20, 22, 24, 28, 30};
+    static const uint8_t places[FAT_NAME_BYTES - 1] = {1, 3, 5, 7, 9, 14, 16, 18, 20, 22, 24, 28, 30};
     for (size_t i = 0; i < sizeof places; i++)
         name[i] = (char)(entry[places[i] + 1] ? '?' : entry[places[i]]);
 }
 
-static void read_short_name(const uint8_t *entry, char name[NAME_ROOM])
+static void read_short_name(const uint8_t *entry, char name[FAT_NAME_BYTES])
 {
     for (size_t i = 0; i < ATTRIBUTES; i++) {
         if (i == 8 && entry[i] != ' ')
@@ -67,28 +67,56 @@ static void read_short_name(const uint8_t *entry, char name[NAME_ROOM])
     *name = '\0';
 }
 
+/* Steps *at to the next file or folder, and gives its entry and name. `entry` starts with 0 at the end. */
+static bool next_entry(struct scan *scan, const struct stream *folder, uint64_t *at,
+                       uint8_t entry[ENTRY_BYTES], char name[FAT_NAME_BYTES])
+{
+    memset(name, 0, FAT_NAME_BYTES);
+    for (; *at + ENTRY_BYTES <= folder->size; *at += ENTRY_BYTES) {
+        uint8_t *sector = scan->buffer;
+        if (*at % SECTOR_BYTES == 0 && !stream_read(scan, folder, sector, SECTOR_BYTES, *at))
+            return false;
+        memcpy(entry, sector + *at % SECTOR_BYTES, ENTRY_BYTES);
+        if (*entry == ONLY_PIECE_OF_NAME && entry[ATTRIBUTES] == IS_LONG_NAME) {
+            read_long_name(entry, name);
+        } else if (*entry && (*entry == DELETED || entry[ATTRIBUTES] & IS_LABEL)) {
+            *name = '\0';
+        } else {
+            if (!*name)
+                read_short_name(entry, name);
+            *at += ENTRY_BYTES;
+            return true;
+        }
+    }
+    *entry = 0;
+    return true;
+}
+
 /* Leaves the entry of that name in `entry`. */
 static bool search_folder(struct scan *scan, const struct stream *folder, const char *wanted,
                           uint8_t entry[ENTRY_BYTES], bool *found)
 {
-    uint8_t sector[512];
-    char name[NAME_ROOM] = "";
-    *found = false;
-    for (uint64_t at = 0; at < folder->size && !*found; at += ENTRY_BYTES) {
-        if (at % sizeof sector == 0 && !stream_read(scan, folder, sector, sizeof sector, at))
+    char name[FAT_NAME_BYTES];
+    uint64_t at = 0;
+    do {
+        if (!next_entry(scan, folder, &at, entry, name))
             return false;
-        memcpy(entry, sector + at % sizeof sector, ENTRY_BYTES);
+        *found = *entry && same_ignoring_case(name, wanted);
+    } while (*entry && !*found);
+    return true;
+}
+
+bool fat_list_folders(struct scan *scan, const struct stream *folder, char (*names)[FAT_NAME_BYTES],
+                      size_t room, size_t *count)
+{
+    uint8_t entry[ENTRY_BYTES];
+    *count = 0;
+    for (uint64_t at = 0; *count < room;) {
+        if (!next_entry(scan, folder, &at, entry, names[*count]))
+            return false;
         if (!*entry)
             break;
-        if (*entry == ONLY_PIECE_OF_NAME && entry[ATTRIBUTES] == IS_LONG_NAME) {
-            read_long_name(entry, name);
-            continue;
-        }
-        if (!*name)
-            read_short_name(entry, name);
-        *found = *entry != DELETED && !(entry[ATTRIBUTES] & IS_LABEL) &&
-                 same_ignoring_case(name, wanted);
-        *name = '\0';
+        *count += entry[ATTRIBUTES] & IS_FOLDER && *entry != '.';
     }
     return true;
 }
@@ -100,9 +128,9 @@ bool fat_find(struct scan *scan, const struct fat *fat, const char *path, struct
     for (*found = true; ok && *found && *path;) {
         size_t length = strcspn(path, "\\");
         bool wants_folder = path[length] != '\0';
-        char name[NAME_ROOM] = "";
+        char name[FAT_NAME_BYTES] = "";
         uint8_t entry[ENTRY_BYTES] = {0};
-        memcpy(name, path, (size_t)min_u64(length, NAME_ROOM - 1));
+        memcpy(name, path, (size_t)min_u64(length, FAT_NAME_BYTES - 1));
         path += length + wants_folder;
         ok = search_folder(scan, file, name, entry, found);
         stream_close(file);

@@ -321,6 +321,12 @@ FFU_API bool ffu_overlay_commit(ffu_overlay *overlay, const char *output,
 
 /* ---- Disks ---- */
 
+typedef enum ffu_disk_place {
+    FFU_DISK_OTHER = 0,    /* a file, a loop device, a RAID set, a DVD, an eMMC's boot area, ... */
+    FFU_DISK_INTERNAL = 1, /* built into the machine */
+    FFU_DISK_EXTERNAL = 2, /* plugged in: USB, Thunderbolt, a memory card */
+} ffu_disk_place;
+
 typedef struct ffu_disk {
     const char *path;
     const char *model, *serial; /* "" when unknown */
@@ -328,11 +334,43 @@ typedef struct ffu_disk {
     uint64_t size;
     uint32_t sector_size;
     bool read_only, removable;
+
+    const char *bus;  /* "nvme", "sata", "scsi", "usb", "emmc", "sd", "virtio", "loop" or "" */
+    const char *port; /* of a USB disk, such as "2-1.4", which stays with the socket; or "" */
+    /* Is new for each disk that is plugged in and each card that is changed; 0 when unknown. */
+    uint64_t sequence;
+    ffu_disk_place place;
 } ffu_disk;
 
 /* Calls `found` for each whole disk, in name order. Opens none of them. */
 FFU_API bool ffu_list_disks(void (*found)(void *context, const ffu_disk *disk), void *context,
                             ffu_error *error);
+
+/* ---- This machine ---- */
+
+/* It never grows. A text is "" when the firmware does not tell it, or tells only root. */
+typedef struct ffu_machine {
+    char manufacturer[128], family[128], product[128], version[128], serial[128];
+    bool has_uefi; /* it was started by UEFI, whose boot entries can be changed */
+} ffu_machine;
+
+FFU_API void ffu_describe_machine(ffu_machine *machine);
+
+typedef enum ffu_platform_fit {
+    FFU_PLATFORM_OTHER = 0,
+    FFU_PLATFORM_ANY = 1,   /* the image is for every device */
+    FFU_PLATFORM_NAMED = 2, /* one of its ids is this device's */
+} ffu_platform_fit;
+
+/* `platform_id` is as in ffu_apply_options. A machine without an id is named by no image. */
+FFU_API ffu_platform_fit ffu_match_platform(const ffu_image *image, const char *platform_id);
+
+/*
+ * Posts JSON text to an http or https URL, with the proxies and certificates that a download has.
+ * It tries again for half a minute while the server cannot be reached, so a record may arrive twice.
+ */
+FFU_API bool ffu_post_record(const char *url, const char *json, const ffu_monitor *monitor,
+                             ffu_error *error);
 
 /* ---- Applying and comparing ---- */
 

@@ -1,5 +1,6 @@
 #include "os/disk_list.h"
 
+#include "os/linux/disk_bus.h"
 #include "os/linux/storage.h"
 #include "os/linux/sysfs.h"
 #include "os/linux/system.h"
@@ -47,7 +48,9 @@ static void describe(dev_t device, const char *path, struct disk_facts *facts)
         .sector_size = (uint32_t)sysfs_number(whole, "queue/logical_block_size"),
         .read_only = sysfs_number(device, "ro") != 0,
         .removable = sysfs_number(whole, "removable") != 0,
+        .sequence = sysfs_number(whole, "diskseq"),
     };
+    disk_describe_bus(whole, facts);
 }
 
 void disk_describe(const char *path, struct disk_facts *facts)

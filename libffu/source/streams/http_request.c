@@ -12,7 +12,7 @@
 #define FUNCTIONS(each)                                                                         \
     each(easy_init) each(easy_cleanup) each(easy_setopt) each(easy_getinfo) each(easy_strerror) \
         each(multi_init) each(multi_cleanup) each(multi_add_handle) each(multi_remove_handle)   \
-            each(multi_perform) each(multi_poll) each(multi_info_read)
+            each(multi_perform) each(multi_poll) each(multi_info_read) each(slist_append) each(slist_free_all)
 #define POINTER(name) LIBRARY_POINTER(curl_, name)
 #define FIND(name) LIBRARY_FIND(api, ((struct library){"libcurl", 4}), curl_, name, error) &&
 
@@ -27,6 +27,7 @@ struct http_client {
     struct api api;
     CURL *easy;
     CURLM *multi;
+    struct curl_slist *headers;
     struct http_request *request;
     char detail[CURL_ERROR_SIZE];
 };
@@ -147,21 +148,39 @@ void http_client_drop(struct http_client *client)
     client->request->state = REQUEST_NONE;
 }
 
-bool http_client_ask(struct http_client *client, uint64_t start, uint64_t end, ffu_error *error)
+#define SET(option, value) (client->api.easy_setopt(client->easy, CURLOPT_##option, value) == 0)
+
+static bool start(struct http_client *client, ffu_error *error)
 {
     struct http_request *request = client->request;
-    char range[48];
-    int length = snprintf(range, sizeof range, "%" PRIu64 "-", start);
-    if (end != SIZE_UNKNOWN)
-        snprintf(range + length, sizeof range - (size_t)length, "%" PRIu64, end - 1);
-    http_client_drop(client);
-    if (client->api.easy_setopt(client->easy, CURLOPT_RANGE, range) ||
-        client->api.multi_add_handle(client->multi, client->easy))
+    if (client->api.multi_add_handle(client->multi, client->easy))
         return fail_memory(error);
     request->body.count = 0;
     *request = (struct http_request){.state = REQUEST_RUNNING, .body = request->body};
     http_reply_clear(&request->reply);
     return true;
+}
+
+bool http_client_ask(struct http_client *client, uint64_t from, uint64_t end, ffu_error *error)
+{
+    char range[48];
+    int length = snprintf(range, sizeof range, "%" PRIu64 "-", from);
+    if (end != SIZE_UNKNOWN)
+        snprintf(range + length, sizeof range - (size_t)length, "%" PRIu64, end - 1);
+    http_client_drop(client);
+    return SET(RANGE, range) ? start(client, error) : fail_memory(error);
+}
+
+bool http_client_post(struct http_client *client, const char *json, ffu_error *error)
+{
+    http_client_drop(client);
+    if (!client->headers)
+        client->headers = client->api.slist_append(NULL, "Content-Type: application/json");
+    /* A redirect would make a GET of it, whose success says nothing. */
+    return client->headers && SET(HTTPHEADER, client->headers) && SET(POSTFIELDS, json) &&
+                   SET(FOLLOWLOCATION, 0L)
+               ? start(client, error)
+               : fail_memory(error);
 }
 
 /* libcurl reads the proxy variables itself, but leaves these to the program. */
@@ -177,7 +196,6 @@ static bool choose_certificates(const struct http_client *client)
 
 static bool configure(struct http_client *client, const char *url)
 {
-#define SET(option, value) (client->api.easy_setopt(client->easy, CURLOPT_##option, value) == 0)
 #if LIBCURL_VERSION_NUM >= 0x075700
     (void)SET(QUICK_EXIT, 1L); /* or Ctrl-C would wait for a name server that is silent */
     bool is_limited = SET(PROTOCOLS_STR, "http,https");
@@ -189,7 +207,6 @@ static bool configure(struct http_client *client, const char *url)
            SET(USERAGENT, "libffu/" FFU_VERSION) && SET(ERRORBUFFER, client->detail) &&
            SET(HEADERFUNCTION, take_header) && SET(HEADERDATA, client->request) &&
            SET(WRITEFUNCTION, take_body) && SET(WRITEDATA, client) && choose_certificates(client);
-#undef SET
 }
 
 static bool load(struct api *api, ffu_error *error)
@@ -221,6 +238,8 @@ void http_client_close(struct http_client *client)
     }
     if (client && client->easy)
         client->api.easy_cleanup(client->easy);
+    if (client && client->headers)
+        client->api.slist_free_all(client->headers);
     free(client);
 }
 

@@ -1,4 +1,4 @@
-/* One GET after another for a URL, through libcurl. They share a connection while it lasts. */
+/* One request after another for a URL, through libcurl. They share a connection while it lasts. */
 #ifndef SOURCE_STREAMS_HTTP_REQUEST_H
 #define SOURCE_STREAMS_HTTP_REQUEST_H
 
@@ -28,7 +28,9 @@ struct http_request {
 struct http_client *http_client_open(const char *url, struct http_request *request,
                                      ffu_error *error);
 /* Drops any request that is running. `end` may be SIZE_UNKNOWN. */
-bool http_client_ask(struct http_client *client, uint64_t start, uint64_t end, ffu_error *error);
+bool http_client_ask(struct http_client *client, uint64_t from, uint64_t end, ffu_error *error);
+/* The same for a POST, which borrows `json`. No GET may follow it. */
+bool http_client_post(struct http_client *client, const char *json, ffu_error *error);
 /* Waits for news, for a tenth of a second at most. */
 void http_client_poll(struct http_client *client);
 void http_client_drop(struct http_client *client);
