@@ -52,6 +52,7 @@ if(HAVE_FUSE)
   use_modules(FUSE ffutool_dependencies)
   target_compile_definitions(ffutool_dependencies INTERFACE HAVE_FUSE)
 endif()
+optional_library(CURSES ffutool_dependencies "ncurses, for station" ncursesw)
 
 pkg_check_modules(CORE REQUIRED "libcrypto>=3.0" zlib)
 use_modules(CORE ffu_dependencies)

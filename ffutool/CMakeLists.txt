@@ -1,7 +1,7 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 add_executable(ffutool ${sources})
 # The rest gets no more from the C library than ISO C has, so a system call there does not compile.
-list(FILTER sources EXCLUDE REGEX "/ffutool/(os/linux|mount)/[^/]*$")
+list(FILTER sources EXCLUDE REGEX "/ffutool/(os/linux|mount|station)/[^/]*$")
 set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS
                             "-std=c11;-U_GNU_SOURCE;-Werror=implicit-function-declaration")
 target_include_directories(ffutool PRIVATE .)

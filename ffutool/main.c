@@ -16,7 +16,7 @@ static const struct verb *const verbs[] = {
     &capture_verb, &apply_verb,   &verify_verb, &compare_verb,  &info_verb,
     &list_verb,    &extract_verb, &mount_verb,  &unmount_verb,  &build_verb,
     &sign_verb,    &catalog_verb, &diff_verb,   &optimize_verb, &edit_verb,
-    &split_verb,   &convert_verb, &sb_verb,     NULL,
+    &split_verb,   &convert_verb, &sb_verb,     &station_verb,  NULL,
 };
 
 static void print_overview(FILE *stream)
@@ -46,7 +46,7 @@ static bool check_disk_names(const struct args *args, ffu_error *error)
 
 static bool replaces_its_image(const struct verb *verb)
 {
-    return verb == &sign_verb || verb == &catalog_verb;
+    return verb == &sign_verb || verb == &edit_verb || verb == &catalog_verb;
 }
 
 static bool run_parsed(const struct args *args, ffu_error *error)

@@ -146,8 +146,8 @@ bool gpt_guid_parse(const char *text, uint8_t guid[16]);
 void gpt_type_text(const struct gpt_partition *partition, char text[GPT_GUID_TEXT]);
 /* Such as "EFI system"; NULL for a type that is not known. */
 const char *gpt_type_name(const struct gpt_partition *partition);
-/* Whether the type is one for an operating system's or a user's files. */
 bool gpt_type_is_efi_system(const struct gpt_partition *partition);
+/* Whether the type is one for an operating system's or a user's files. */
 bool gpt_type_is_data(const struct gpt_partition *partition);
 /* Microsoft's reserved partition, which holds nothing on a basic disk. */
 bool gpt_type_is_reserved(const struct gpt_partition *partition);

@@ -7,6 +7,7 @@ PATH=$PATH:/usr/sbin:/sbin
 library_packages=(
   libssl-dev zlib1g-dev libxml2-dev libjansson-dev libblkid-dev libext2fs-dev libnbd-dev
   libfuse3-dev libelf-dev libarchive-dev liblzma-dev libzstd-dev libcurl4-openssl-dev libxxhash-dev
+  libncurses-dev
 )
 # shellcheck disable=SC2034
 build_packages=(gcc libc6-dev cmake ninja-build pkg-config dpkg-dev file "${library_packages[@]}")

@@ -9,14 +9,15 @@ from pathlib import Path, PurePosixPath
 
 # From the top. A file may include what is in its own layer or in a later one.
 LAYERS = [
-    "ffutool/main.c", "ffutool/verbs", "ffutool/mount", "ffutool/args", "ffutool/show",
+    "ffutool/main.c", "ffutool/verbs", "ffutool/station", "ffutool/mount", "ffutool/args",
+    "ffutool/show",
     "ffutool/os", "libffu/make", "libffu/flash", "libffu/inspect", "libffu/format",
     "libffu/source", "libffu/target", "libffu/volume", "libffu/layout", "libffu/firmware",
     "libffu/codec", "gpt", "libffu/base", "libffu/os", "libffu/include",
 ]
 FLASH_FOR_MAKE = {"libffu/flash/plan.h", "libffu/flash/facts.h"}
 PLATFORMS = ("linux", "windows")
-CALL_THE_SYSTEM = {"libffu/os", "ffutool/os", "ffutool/mount"}
+CALL_THE_SYSTEM = {"libffu/os", "ffutool/os", "ffutool/mount", "ffutool/station"}
 
 # Without signal.h and threads.h, which differ too much between systems.
 ISO_C = {f"{name}.h" for name in """

@@ -46,11 +46,9 @@ static json_t *checks_json(const ffu_image_info *info, const ffu_target *target,
     return list;
 }
 
-void record_add(struct record_file *file, const char *image_path, const ffu_image *image,
-                const ffu_target *target, const ffu_apply_options *options)
+json_t *record_json(const char *image_path, const ffu_image *image, const ffu_target *target,
+                    const ffu_apply_options *options)
 {
-    if (!file->log)
-        return;
     const ffu_image_info *info = image ? ffu_info(image) : NULL;
     char now[32];
     strftime(now, sizeof now, "%Y-%m-%dT%H:%M:%SZ", gmtime(&(time_t){time(NULL)}));
@@ -58,14 +56,26 @@ void record_add(struct record_file *file, const char *image_path, const ffu_imag
                                json_text(image_path), "image_id", info ? info->id : NULL, "signer",
                                json_text(info ? info->signer : NULL), "checks",
                                checks_json(info, target, options));
-    bool built = json_object_update_new(record, target_json(target)) == 0 &&
-                 json_object_del(record, "old_partitions") == 0 &&
-                 json_object_del(record, "partitions") == 0;
-    char *line = built ? json_dumps(record, JSON_COMPACT | JSON_REAL_PRECISION(6)) : NULL;
+    if (json_object_update_new(record, target_json(target)) == 0 &&
+        json_object_del(record, "old_partitions") == 0 &&
+        json_object_del(record, "partitions") == 0)
+        return record;
+    json_decref(record);
+    return NULL;
+}
+
+char *record_text(const json_t *record)
+{
+    return json_dumps(record, JSON_COMPACT | JSON_REAL_PRECISION(6));
+}
+
+void record_add(struct record_file *file, json_t *record)
+{
+    char *line = file->log ? record_text(record) : NULL;
     size_t length = line ? strlen(line) + 1 : 0;
     if (line)
         line[length - 1] = '\n';
-    if ((!line || !shared_log_append(file->log, line, length)) && !file->error.code)
+    if (file->log && (!line || !shared_log_append(file->log, line, length)) && !file->error.code)
         fail_on(file->path, "write", line ? file_failure() : "out of memory", &file->error);
     free(line);
     json_decref(record);

@@ -64,7 +64,7 @@ json_t *target_json(const ffu_target *target)
     bool differs = target->first_bad_offset != UINT64_MAX;
     return json_pack("{s:o, s:o, s:o, s:I, s:i, s:b, s:s, s:o, s:b, s:I, s:I, s:I, s:o, s:I, s:b, "
                      "s:b, s:b, s:I, s:o, "
-                     "s:f, s:o, s:o, s:o, s:b, s:o, s:o}",
+                     "s:f, s:o, s:o, s:o, s:b, s:o, s:o, s:o}",
                      "device", json_text(disk->path), "model", json_text(disk->model), "serial",
                      json_text(disk->serial), "size_bytes", (json_int_t)disk->size, "store",
                      (int)target->store, "ok", !target->error, "result",
@@ -87,7 +87,7 @@ json_t *target_json(const ffu_target *target)
                      "old_volume", old_volume_json(target), "partitions",
                      planned_partitions_json(target->partitions, target->partition_count),
                      "was_blank", target->was_blank, "restored_partitions", restored_json(target),
-                     "files", files_json(target));
+                     "files", files_json(target), "boot_entry", json_text(target->boot_entry));
 }
 
 json_t *targets_json(const ffu_image *image, json_t *targets)

@@ -63,6 +63,8 @@ static void say_success(const ffu_target *target)
     if (target->file_count)
         say("  %zu file%s copied onto it", target->file_count,
             target->file_count == 1 ? " is" : "s are");
+    if (target->boot_entry)
+        say("  this machine starts from it next (%s)", target->boot_entry);
     bool partition_grew = false;
     for (size_t i = 0; i < target->partition_count; i++) {
         partition_grew |= target->partitions[i]->grown;
@@ -96,8 +98,9 @@ static void show_result(void *context, const ffu_target *target)
     else if (!target->error && !output_is_json() && !args_has(application->args, "quiet"))
         print_target_plan(stdout, application->image, target, application->options.erase);
     json_push(&application->results, target_json(target));
-    record_add(&application->records, application->args->operands[0], application->image, target,
-               &application->options);
+    record_add(&application->records,
+               record_json(application->args->operands[0], application->image, target,
+                           &application->options));
 }
 
 /* An image that cannot be opened or trusted is a failure that the records must show too. */
@@ -117,8 +120,8 @@ static void record_early_failure(struct application *application, ffu_error *err
                          .serial = ""};
         ffu_target target = {.disk = &disk, .error = error, .first_bad_offset = UINT64_MAX};
         if (disk.path && !(given && strcmp(disk.path, "skip") == 0))
-            record_add(&application->records, args->operands[0], NULL, &target,
-                       &application->options);
+            record_add(&application->records,
+                       record_json(args->operands[0], NULL, &target, &application->options));
     }
 }
 
@@ -172,6 +175,7 @@ static bool run(const struct args *args, ffu_error *error)
                     .no_readback = args_has(args, "no-readback"),
                     .no_grow = args_has(args, "no-grow"),
                     .erase = args_has(args, "erase"),
+                    .boot_entry = args_has(args, "boot-entry"),
                     .skip_same = args_has(args, "skip-same")},
     };
     ffu_apply_options *options = &application.options;
@@ -203,6 +207,7 @@ static const struct flag flags[] = {
     {"partition", "N|NAME", "restore only this partition, onto a disk that has it; may repeat",
      true},
     {"copy", "FILE=PART:/PATH", "put a file or a folder onto each target; may repeat", true},
+    {"boot-entry", NULL, "put the disk's loader first in this machine's UEFI boot order", false},
     {"platform-id", "ID", "refuse an image for other devices; 'auto' is this machine", false},
     {"grow", "[N]", "give the spare space to a partition (default: the largest data partition)",
      false},

@@ -9,12 +9,16 @@
 
 static void add_disk(void *disks, const ffu_disk *disk)
 {
-    json_push(disks, json_pack("{s:o, s:I, s:i, s:o, s:o, s:b, s:b, s:b, s:o}", "path",
-                               json_text(disk->path), "size_bytes", (json_int_t)disk->size,
-                               "sector_size", (int)disk->sector_size, "model",
-                               json_text(disk->model), "serial", json_text(disk->serial),
-                               "removable", disk->removable, "read_only", disk->read_only, "in_use",
-                               disk->in_use != NULL, "in_use_because", json_text(disk->in_use)));
+    json_push(disks,
+              json_pack("{s:o, s:I, s:i, s:o, s:o, s:b, s:b, s:b, s:o, s:s, s:s, s:s}", "path",
+                        json_text(disk->path), "size_bytes", (json_int_t)disk->size, "sector_size",
+                        (int)disk->sector_size, "model", json_text(disk->model), "serial",
+                        json_text(disk->serial), "removable", disk->removable, "read_only",
+                        disk->read_only, "in_use", disk->in_use != NULL, "in_use_because",
+                        json_text(disk->in_use), "bus", disk->bus, "port", disk->port, "place",
+                        disk->place == FFU_DISK_INTERNAL   ? "internal"
+                        : disk->place == FFU_DISK_EXTERNAL ? "external"
+                                                           : "other"));
 }
 
 static const char *text_of(const json_t *disk, const char *key)

@@ -18,6 +18,7 @@ extern const struct verb catalog_verb;
 extern const struct verb diff_verb;
 extern const struct verb optimize_verb;
 extern const struct verb edit_verb;
+extern const struct verb station_verb;
 extern const struct verb split_verb;
 extern const struct verb convert_verb;
 extern const struct verb sb_verb;

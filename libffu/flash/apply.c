@@ -6,6 +6,7 @@
  */
 #include "base/monitor.h"
 #include "flash/blocks.h"
+#include "flash/boot_entry.h"
 #include "flash/checks.h"
 #include "flash/copy_files.h"
 #include "flash/flash_only.h"
@@ -244,5 +245,6 @@ bool ffu_apply(ffu_image *image, const char *const *targets, const ffu_apply_opt
     for (size_t i = 0; i < run.count; i++)
         if (!ok || !is_live(&run.targets[i]))
             held_take_back(&run.targets[i]);
+    ok = ok && (run.options.dry_run || boot_entry_add(&run, error));
     return run_close(&run, ok, error);
 }

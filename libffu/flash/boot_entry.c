@@ -1,4 +1,5 @@
-/* The formats are EFI_LOAD_OPTION and its device path, of the UEFI specification's chapters 3 and 10. */
+/* The formats are EFI_LOAD_OPTION and its device path, of the UEFI specification's chapters 3
+ * and 10. */
 #include "flash/boot_entry.h"
 
 #include "base/monitor.h"
@@ -80,7 +81,8 @@ struct entry_search {
 static bool is_same_entry(void *context, const char *name)
 {
     struct entry_search *search = context;
-    if (strncmp(name, "Boot", 4) != 0 || strlen(name) != 8 || strspn(name + 4, "0123456789ABCDEF") != 4)
+    if (strncmp(name, "Boot", 4) != 0 || strlen(name) != 8 ||
+        strspn(name + 4, "0123456789ABCDEF") != 4)
         return false;
     search->number = (unsigned)strtoul(name + 4, NULL, 16);
     search->taken[search->number / 8] |= (uint8_t)(1U << search->number % 8);
@@ -146,7 +148,8 @@ static bool add_for(struct run_target *target, ffu_error *error)
         unsigned number;
         if (!store_option(&option, &number, error) || !put_first(number, error))
             return false;
-        snprintf(target->boot_entry, sizeof target->boot_entry, "Boot%04X: %s", number, loader.path);
+        snprintf(target->boot_entry, sizeof target->boot_entry, "Boot%04X: %s", number,
+                 loader.path);
         target->report.boot_entry = target->boot_entry;
         break;
     }
@@ -173,7 +176,8 @@ bool boot_entry_add(struct run *run, ffu_error *error)
         return true;
     FOR_EACH_LIVE(target, run) {
         if (!add_for(target, error)) {
-            error_prefix(error, "%s: holds the whole image, but has no boot entry", target->disk.path);
+            error_prefix(error, "%s: holds the whole image, but has no boot entry",
+                         target->disk.path);
             error_append(error, "; choose the disk in the firmware's setup");
             return false;
         }

@@ -1,6 +1,7 @@
 #include "flash/checks.h"
 
 #include "base/monitor.h"
+#include "flash/boot_entry.h"
 #include "flash/choice.h"
 #include "flash/copy_list.h"
 #include "flash/platform.h"
@@ -247,7 +248,7 @@ static bool confirm(struct run *run, ffu_error *error)
 
 bool checks_before_writing(struct run *run, ffu_error *error)
 {
-    if (!prepare_image(run, error))
+    if (!prepare_image(run, error) || !boot_entry_check(run, error))
         return false;
     FOR_EACH_LIVE(target, run) {
         ffu_error cause;

@@ -27,6 +27,7 @@ struct run_target {
     uint64_t phase_start, phase_total; /* in the queue's count of bytes */
 
     ffu_target report;
+    char boot_entry[80];
     struct report_views views;
     ffu_error error;
 };

@@ -24,8 +24,9 @@ static bool look_at_new_file(struct target *target, ffu_error *error)
 
 bool target_look(struct target *target, const char *path, ffu_error *error)
 {
-    *target =
-        (struct target){.path = path, .facts.disk = {.path = path, .model = "", .serial = ""}};
+    *target = (struct target){
+        .path = path,
+        .facts.disk = {.path = path, .model = "", .serial = "", .bus = "", .port = ""}};
     if (strcmp(path, "-") == 0)
         return fail(error, FFU_ERR_USAGE, "'-' is no target; 'extract -o -' writes to a pipe");
     if (path_is_missing(path))

@@ -51,7 +51,8 @@ static bool open_root(struct scan *scan, const struct fat *fat, struct stream *r
 
 static void read_long_name(const uint8_t *entry, char name[FAT_NAME_BYTES])
 {
-    static const uint8_t places[FAT_NAME_BYTES - 1] = {1, 3, 5, 7, 9, 14, 16, 18, 20, 22, 24, 28, 30};
+    static const uint8_t places[FAT_NAME_BYTES - 1] = {1,  3,  5,  7,  9,  14, 16,
+                                                       18, 20, 22, 24, 28, 30};
     for (size_t i = 0; i < sizeof places; i++)
         name[i] = (char)(entry[places[i] + 1] ? '?' : entry[places[i]]);
 }
@@ -67,7 +68,8 @@ static void read_short_name(const uint8_t *entry, char name[FAT_NAME_BYTES])
     *name = '\0';
 }
 
-/* Steps *at to the next file or folder, and gives its entry and name. `entry` starts with 0 at the end. */
+/* Steps *at to the next file or folder, and gives its entry and name. `entry` starts with 0 at the
+ * end. */
 static bool next_entry(struct scan *scan, const struct stream *folder, uint64_t *at,
                        uint8_t entry[ENTRY_BYTES], char name[FAT_NAME_BYTES])
 {

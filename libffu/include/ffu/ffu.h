@@ -367,7 +367,8 @@ FFU_API ffu_platform_fit ffu_match_platform(const ffu_image *image, const char *
 
 /*
  * Posts JSON text to an http or https URL, with the proxies and certificates that a download has.
- * It tries again for half a minute while the server cannot be reached, so a record may arrive twice.
+ * It tries again for half a minute while the server cannot be reached, so a record may arrive
+ * twice.
  */
 FFU_API bool ffu_post_record(const char *url, const char *json, const ffu_monitor *monitor,
                              ffu_error *error);
@@ -415,6 +416,8 @@ typedef struct ffu_target {
     bool was_blank;
     const ffu_copied_file *const *files;
     size_t file_count;
+    const char
+        *boot_entry; /* such as "Boot0003: \EFI\BOOT\BOOTX64.EFI"; NULL unless one was made */
 } ffu_target;
 
 typedef struct ffu_apply_options {
@@ -449,6 +452,11 @@ typedef struct ffu_apply_options {
      * FILE, "{serial}" stands for the target's serial number. It takes root.
      */
     const char *const *copies;
+    /*
+     * After the table, put an entry for the disk's loader first in this machine's UEFI. If that
+     * fails, the call fails, though the disk is whole. An image without a loader gets a warning.
+     */
+    bool boot_entry;
 } ffu_apply_options;
 
 /*

@@ -27,7 +27,8 @@ bool random_bytes(void *data, size_t length, ffu_error *error)
 
 bool smbios_read(enum smbios_field field, char *text, size_t size, ffu_error *error)
 {
-    static const char *const names[] = {"sys_vendor", "product_family", "product_name", "product_version", "product_serial"};
+    static const char *const names[] = {"sys_vendor", "product_family", "product_name",
+                                        "product_version", "product_serial"};
     char path[64];
     snprintf(path, sizeof path, "/sys/class/dmi/id/%s", names[field]);
     size_t length = read_small_file(path, text, size);

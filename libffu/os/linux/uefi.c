@@ -71,7 +71,8 @@ bool uefi_variable_read(const char *name, void *data, size_t room, size_t *lengt
     if (fd < 0)
         return errno == ENOENT || fail_errno(error, "cannot open UEFI's variable %s", name);
     *length = read_fd_at(fd, data, room, sizeof attributes);
-    bool ok = *length == room || !errno || fail_errno(error, "cannot read UEFI's variable %s", name);
+    bool ok =
+        *length == room || !errno || fail_errno(error, "cannot read UEFI's variable %s", name);
     close(fd);
     return ok;
 }

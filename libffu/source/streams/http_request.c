@@ -12,7 +12,8 @@
 #define FUNCTIONS(each)                                                                         \
     each(easy_init) each(easy_cleanup) each(easy_setopt) each(easy_getinfo) each(easy_strerror) \
         each(multi_init) each(multi_cleanup) each(multi_add_handle) each(multi_remove_handle)   \
-            each(multi_perform) each(multi_poll) each(multi_info_read) each(slist_append) each(slist_free_all)
+            each(multi_perform) each(multi_poll) each(multi_info_read) each(slist_append)       \
+                each(slist_free_all)
 #define POINTER(name) LIBRARY_POINTER(curl_, name)
 #define FIND(name) LIBRARY_FIND(api, ((struct library){"libcurl", 4}), curl_, name, error) &&
 

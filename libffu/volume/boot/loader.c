@@ -62,7 +62,7 @@ bool loader_find(const struct reader *volume, struct loader *loader, ffu_error *
     *loader = (struct loader){0};
     bool ok = scan_open(&search.scan, volume, &map, error) &&
               (!is_fat(search.scan.head) ||
-               (fat_read_geometry_file(&search.scan, &search.fat) &&
+               (fat_read_geometry(&search.scan, &search.fat) &&
                 try_file(&search, "Microsoft\\Boot", "bootmgfw.efi", "Windows Boot Manager") &&
                 try_distributions(&search) &&
                 try_file(&search, "BOOT", "BOOT" PROCESSOR ".EFI", "UEFI OS")));

@@ -102,7 +102,7 @@ def test_a_result_that_cannot_be_delivered_is_a_failure(image):
 def test_every_verb_fails_in_json_too():
     overview = ffutool("--help").stdout.splitlines()
     verbs = {line.split()[0] for line in overview if line.startswith("  ")} - {"sb"}
-    assert len(verbs) == 17
+    assert len(verbs) == 18
     for verb in verbs:
         result = ffutool_json(verb, "--threads", code=2)
         assert (result["ok"], result["error"]["exit_code"], result["warnings"]) == (False, 2, [])
