@@ -11,6 +11,8 @@ file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz/*.c platforms/*.c shim/boot_marker
 if(fuzz_sources)
   add_library(fuzz-lint OBJECT EXCLUDE_FROM_ALL ${fuzz_sources})
   target_link_libraries(fuzz-lint PRIVATE ffu_internal)
+  set_source_files_properties(fuzz/fuzz_station.c PROPERTIES INCLUDE_DIRECTORIES
+                              ${PROJECT_SOURCE_DIR}/ffutool)
 endif()
 
 pkg_check_modules(ZSTD IMPORTED_TARGET libzstd)

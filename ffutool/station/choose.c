@@ -46,7 +46,7 @@ bool choose_image(const struct station *station, const char *notice, struct offe
     if (list) {
         list->title = "Choose the image";
         list->notice = notice;
-        list->heading = "Image                                             Least disk  Is for";
+        list->heading = "Image                                                  Needs  Is for";
         list->keys = "Arrows: move   Enter: choose   Esc: back";
         list->when_empty = "There is no image here. Copy an .ffu file onto the stick's partition "
                            "FFU, or capture a disk.";

@@ -6,12 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-const char *disk_name(const struct disk *disk)
-{
-    const char *slash = strrchr(disk->path, '/');
-    return slash ? slash + 1 : disk->path;
-}
-
 /* `number_file` holds the partition's "major:minor". */
 static bool is_station_partition(const char *number_file)
 {

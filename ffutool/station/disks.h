@@ -3,6 +3,7 @@
 #define FFUTOOL_STATION_DISKS_H
 
 #include <ffu/ffu.h>
+#include <string.h>
 
 #define MAX_DISKS 128
 
@@ -26,6 +27,10 @@ struct disk disk_of(const ffu_disk *disk);
 bool disk_is_same(const struct disk *a, const struct disk *b);
 const struct disk *disks_find(const struct disks *disks, const struct disk *disk);
 /* Without "/dev/". */
-const char *disk_name(const struct disk *disk);
+static inline const char *disk_name(const struct disk *disk)
+{
+    const char *slash = strrchr(disk->path, '/');
+    return slash ? slash + 1 : disk->path;
+}
 
 #endif

@@ -201,7 +201,7 @@ static bool arm(struct bench *bench)
              "a question. All that it holds is DESTROYED.\n\n"
              "Disks that are plugged in now are left alone, even if they are put back later.",
              bench->image.name);
-    if (!page_confirm(&(struct page){"Duplicate", NULL, text, "Y: arm   Esc: back", 0, 0}))
+    if (!page_ask(&(struct page){"Duplicate", NULL, text, "Y: arm   Esc: back", 0, 0}, "y"))
         return false;
     return bench->is_armed = disks_look(&bench->before);
 }

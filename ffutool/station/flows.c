@@ -17,10 +17,13 @@
 static enum after carry_out(struct job *job, job_work *work, const char *title,
                             const struct rule *rule, enum after after)
 {
-    if (!job)
-        return AFTER_WAIT;
     job_start(job, work);
-    after = watch_job(job, title, rule) ? watch_verdict(job, after) : AFTER_WAIT;
+    return watch_job(job, title, rule) ? watch_verdict(job, after) : AFTER_WAIT;
+}
+
+static enum after carry_out_once(struct job *job, job_work *work, const char *title)
+{
+    enum after after = job ? carry_out(job, work, title, NULL, AFTER_WAIT) : AFTER_WAIT;
     job_free(job);
     return after;
 }
@@ -28,10 +31,20 @@ static enum after carry_out(struct job *job, job_work *work, const char *title,
 static enum after flash(const struct station *station, const struct offer *image,
                         const struct disk *disks, size_t count, const struct rule *rule)
 {
-    struct job *job = job_new(station, image, disks, count);
-    if (job)
+    enum after after = AFTER_WAIT;
+    bool grows = false;
+    do {
+        struct job *job = job_new(station, image, disks, count);
+        if (!job)
+            break;
         job->asks = job->is_for_this_machine = true;
-    return carry_out(job, work_flash, "Flashing", rule, station->settings.after);
+        job->grows = grows;
+        after =
+            carry_out(job, work_flash, "Flashing", grows ? NULL : rule, station->settings.after);
+        grows = job->is_wanted_grown;
+        job_free(job);
+    } while (grows);
+    return after;
 }
 
 static enum after flash_chosen_disks(const struct station *station, const struct offer *image,
@@ -100,8 +113,7 @@ enum after verify_image(const struct station *station)
 {
     struct offer image;
     return choose_image(station, NULL, &image)
-               ? carry_out(job_new(station, &image, NULL, 0), work_verify, "Verifying", NULL,
-                           AFTER_WAIT)
+               ? carry_out_once(job_new(station, &image, NULL, 0), work_verify, "Verifying")
                : AFTER_WAIT;
 }
 
@@ -144,6 +156,5 @@ enum after capture_disk(const struct station *station)
     if (!choose_disks("Choose the disk to capture", NULL, &disk, 1) || !ask_for_path(station, path))
         return AFTER_WAIT;
     struct offer image = offer_of(path);
-    return carry_out(job_new(station, &image, &disk, 1), work_capture, "Capturing", NULL,
-                     AFTER_WAIT);
+    return carry_out_once(job_new(station, &image, &disk, 1), work_capture, "Capturing");
 }

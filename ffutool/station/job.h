@@ -35,12 +35,14 @@ struct job {
     struct offer image;
     bool is_for_this_machine; /* and not for one that the disk will go into */
     bool asks;
+    bool grows; /* though the settings do not say so */
     struct task tasks[MAX_JOB_DISKS];
     size_t task_count;
 
     atomic_int answer;
     atomic_bool is_cancelled;
     bool is_confirmed; /* by a person, and not by a countdown */
+    bool could_grow, is_wanted_grown;
     char plan[32768];
     char doubt[256]; /* why nobody but a person may say yes, or "" */
     char warnings[4096];

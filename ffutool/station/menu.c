@@ -137,6 +137,25 @@ static bool find_folders(struct station *station, const char *const *folders, ff
     return true;
 }
 
+static void free_station(struct station *station)
+{
+    settings_free(&station->settings);
+    for (char **folder = station->folders; *folder; folder++)
+        free(*folder);
+}
+
+bool station_check(const struct station_request *request, ffu_error *error)
+{
+    struct station station = {0};
+    bool ok = find_folders(&station, request->folders, error) &&
+              settings_read(&station.settings, station.folders[0], request->settings_file,
+                            request->reads_kernel, error);
+    if (ok)
+        settings_say(&station.settings);
+    free_station(&station);
+    return ok;
+}
+
 bool station_run(const struct station_request *request, ffu_error *error)
 {
     struct menu *menu = calloc(1, sizeof *menu);
@@ -144,10 +163,8 @@ bool station_run(const struct station_request *request, ffu_error *error)
         return memory_error(error);
     menu->request = request;
     ffu_describe_machine(&menu->station.machine);
-    bool ok =
-        (!output_is_json() || usage_error(error, "the station has no --json; it keeps records")) &&
-        find_folders(&menu->station, request->folders, error) &&
-        screen_open(request->terminals, error);
+    bool ok = find_folders(&menu->station, request->folders, error) &&
+              screen_open(request->terminals, error);
     if (ok) {
         run_menu(menu);
         screen_close();
@@ -156,9 +173,7 @@ bool station_run(const struct station_request *request, ffu_error *error)
         set_error(error, FFU_ERR_CANCELLED, "interrupted");
         ok = false;
     }
-    settings_free(&menu->station.settings);
-    for (char **folder = menu->station.folders; *folder; folder++)
-        free(*folder);
+    free_station(&menu->station);
     free(menu);
     return ok;
 }

@@ -11,5 +11,7 @@ struct station_request {
 };
 
 bool station_run(const struct station_request *request, ffu_error *error);
+/* Prints the settings as they are understood. It needs no terminal, and looks at no disk. */
+bool station_check(const struct station_request *request, ffu_error *error);
 
 #endif

@@ -92,6 +92,11 @@ static bool parse_condition(const char *text, struct rule *rule, ffu_error *erro
 {
     const char *value = text;
     enum key key = find_key(text, &value);
+    if (key == NO_KEY && parse_bus(text, &(struct rule){0}, error))
+        key = BUS;
+    /* It could be read as "or", which the station does not do. */
+    if (key == MODEL ? *rule->model : key == SERIAL ? *rule->serial : key == BUS && *rule->bus)
+        return usage_error(error, "'%s': that kind of condition is given twice", text);
     if (key == BUS)
         return parse_bus(value, rule, error);
     if (key == SIZE)
@@ -100,10 +105,8 @@ static bool parse_condition(const char *text, struct rule *rule, ffu_error *erro
         return snprintf(rule->model, sizeof rule->model, "*%s*", value) > 0;
     if (key == SERIAL && *value && strlen(value) < sizeof rule->serial)
         return snprintf(rule->serial, sizeof rule->serial, "%s", value) > 0;
-    return (key == NO_KEY && parse_bus(text, rule, error)) ||
-           usage_error(
-               error, "'%s' is no condition such as bus:nvme, model:WDC, serial:S5G* or size:>200G",
-               text);
+    return usage_error(
+        error, "'%s' is no condition such as bus:nvme, model:WDC, serial:S5G* or size:>200G", text);
 }
 
 bool rule_parse(const char *text, struct rule *rule, ffu_error *error)
@@ -125,6 +128,15 @@ bool rule_parse(const char *text, struct rule *rule, ffu_error *error)
         text += length + strspn(text + length, "," BLANKS);
     } while (*text);
     return true;
+}
+
+void rule_describe(const struct rule *rule, char text[RULE_TEXT_BYTES])
+{
+    snprintf(text, RULE_TEXT_BYTES, "the only %s disk%s%s%s%s%s%s%s%s",
+             *rule->bus ? rule->bus : "internal", *rule->model ? ", model " : "", rule->model,
+             *rule->serial ? ", serial " : "", rule->serial, rule->least ? ", at least " : "",
+             rule->least ? size_text(rule->least).text : "", rule->most ? ", at most " : "",
+             rule->most ? size_text(rule->most).text : "");
 }
 
 static bool means(const struct rule *rule, const struct disk *disk)

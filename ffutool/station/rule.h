@@ -11,6 +11,8 @@ struct rule {
 };
 
 bool rule_parse(const char *text, struct rule *rule, ffu_error *error);
+#define RULE_TEXT_BYTES 400
+void rule_describe(const struct rule *rule, char text[RULE_TEXT_BYTES]);
 /* The only disk that it means. Otherwise NULL, and `error` says why. */
 const struct disk *rule_choose(const struct rule *rule, const struct disks *disks,
                                ffu_error *error);

@@ -27,6 +27,8 @@ enum key {
 static const char *const keys[] = {"mode",  "image",  "target", "grow", "copy",
                                    "trust", "report", "after",  NULL};
 
+static const char *const afters[] = {"wait", "reboot", "poweroff", NULL};
+
 /* The index of `word` in a list that ends with NULL, or of that NULL. */
 static unsigned find_word(const char *const *words, const char *word)
 {
@@ -128,7 +130,6 @@ static bool set_grow(struct settings *settings, const char *value, ffu_error *er
 
 static bool set_value(struct settings *settings, enum key key, const char *value, ffu_error *error)
 {
-    static const char *const afters[] = {"wait", "reboot", "poweroff", NULL};
     if (!*value)
         return usage_error(error, "it has no value");
     switch (key) {
@@ -279,6 +280,33 @@ bool settings_read(struct settings *settings, const char *folder, const char *fi
     ok = ok && (!reads_kernel || (text && settings_take_command_line(settings, text, error)));
     free(text);
     return ok;
+}
+
+static void say_setting(enum key key, const char *value)
+{
+    char shown[PATH_ROOM];
+    if (!value)
+        return;
+    snprintf(shown, sizeof shown, "%s", value);
+    ffu_hide_url_secrets(shown);
+    say_verbatim("%s = %s", keys[key], shown);
+}
+
+void settings_say(const struct settings *settings)
+{
+    char rule[RULE_TEXT_BYTES];
+    rule_describe(&settings->target, rule);
+    say_setting(MODE, settings->is_unattended ? "unattended" : "guided");
+    say_setting(IMAGE, settings->image ? settings->image : "auto");
+    say_setting(TARGET, rule);
+    say_setting(GROW, settings->no_grow                    ? "no"
+                      : settings->grow && !*settings->grow ? "yes"
+                                                           : settings->grow);
+    for (char *const *copy = settings->copies; *copy; copy++)
+        say_setting(COPY, *copy);
+    say_setting(TRUST, settings->trust);
+    say_setting(REPORT, settings->report);
+    say_setting(AFTER, afters[settings->after]);
 }
 
 void settings_free(struct settings *settings)

@@ -31,6 +31,7 @@ bool settings_take_command_line(struct settings *settings, char *text, ffu_error
 /* `file` is NULL for the folder's station.ini, which may be missing. Free them in any case. */
 bool settings_read(struct settings *settings, const char *folder, const char *file,
                    bool reads_kernel, ffu_error *error);
+void settings_say(const struct settings *settings);
 void settings_free(struct settings *settings);
 
 bool is_web_address(const char *text);

@@ -10,6 +10,8 @@
 
 #define MAX_FILE_BYTES 65536
 #define BYTE_ORDER_MARK 0xFEFF
+#define ZERO_WIDTH_SPACE 0x200B
+#define DOS_END_OF_FILE 0x1A
 
 enum encoding {
     UTF_8,
@@ -77,7 +79,8 @@ static bool decode(const uint8_t *bytes, size_t length, char *text)
         uint32_t character = next_character(&at, encoding);
         if (!character)
             return false;
-        if (character != BYTE_ORDER_MARK && character != 0x200B)
+        if (character != BYTE_ORDER_MARK && character != ZERO_WIDTH_SPACE &&
+            character != DOS_END_OF_FILE)
             text = put_character(text, character);
     }
     *text = '\0';

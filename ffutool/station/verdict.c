@@ -33,7 +33,9 @@ const char *cure_for(const struct task *task)
     case FFU_ERR_MEMORY:
         return "Use a machine with more memory, or an image that is not packed.";
     default:
-        return "Put right what is named above, and start again.";
+        return task->is_touched
+                   ? "Put that right, and start again."
+                   : "Put that right, or choose another disk or image. Nothing was written.";
     }
 }
 

@@ -111,15 +111,15 @@ int page_show(struct page *page, int milliseconds)
     return key;
 }
 
-bool page_confirm(struct page *page)
+char page_ask(struct page *page, const char *letters)
 {
     screen_forget_keys();
     for (;;) {
-        int key = page_show(page, LIVELY);
-        if (key == 'y' || key == 'Y')
-            return true;
-        if (key == 'n' || key == 'N' || key == PRESSED_ESCAPE)
-            return false;
+        int key = page_show(page, LIVELY), letter = key < PRESSED_UP ? tolower(key) : 0;
+        if (letter && strchr(letters, letter))
+            return (char)letter;
+        if (letter == 'n' || key == PRESSED_ESCAPE)
+            return 0;
     }
 }
 

@@ -23,8 +23,8 @@ struct page {
 
 /* Scrolls by the keys that are for that, and returns every key. */
 int page_show(struct page *page, int milliseconds);
-/* True for Y; false for N and Esc. */
-bool page_confirm(struct page *page);
+/* Returns one of the lower-case `letters`, typed in either case; or 0 for N and Esc. */
+char page_ask(struct page *page, const char *letters);
 
 #define MAX_ROWS 200
 

@@ -131,7 +131,11 @@ static bool answer(struct job *job, const struct rule *rule)
             return true;
         page.notice = "Another disk has appeared meanwhile, so this one is not flashed unasked.";
     }
-    return job->is_confirmed = page_confirm(&page);
+    if (job->could_grow)
+        page.keys = "Y: overwrite and flash   G: grow into the unused space   Esc: back";
+    char letter = page_ask(&page, job->could_grow ? "yg" : "y");
+    job->is_wanted_grown = letter == 'g';
+    return job->is_confirmed = letter == 'y';
 }
 
 bool watch_job(struct job *job, const char *title, const struct rule *rule)

@@ -3,6 +3,7 @@
 #include "show/output.h"
 #include "show/plan_view.h"
 #include "show/record.h"
+#include "show/target_view.h"
 #include "station/records.h"
 
 #include <fcntl.h>
@@ -144,6 +145,8 @@ static bool confirm(void *context, const ffu_target *const *targets, size_t coun
             return false;
         }
         find_doubt(flashing, targets[i]);
+        job->could_grow |=
+            !flashing->options.grow && targets[i]->unused_bytes >= UNUSED_WORTH_A_WORD;
     }
     /* A multicast was asked about ahead, as all other machines would have to wait now. */
     if (is_multicast(job) && *job->doubt && !job->is_confirmed) {
@@ -184,7 +187,8 @@ static void finish(void *context, const ffu_target *given)
         record_json(job->image.name, flashing->opened.image, &target, &flashing->options);
     bool is_kept = records_keep(job, record, flashing->job_monitor, &cause);
     if (target.error) {
-        task_fail(task, target.error);
+        set_error(&cause, target.error->code, "%s", target_failure(&target));
+        task_fail(task, &cause);
     } else if (!is_kept) {
         append_error(&cause, "; the disk is flashed, but has no record");
         task_fail(task, &cause);
@@ -243,8 +247,10 @@ void work_flash(struct job *job, const ffu_monitor *job_monitor, ffu_error *erro
         .monitor = &monitor,
         .confirm = confirm,
         .finished = finish,
-        .grow = settings->grow,
-        .no_grow = settings->no_grow,
+        .grow = settings->grow ? settings->grow
+                : job->grows   ? ""
+                               : NULL,
+        .no_grow = settings->no_grow && !job->grows,
         .copies = (const char *const *)settings->copies,
         .boot_entry = job->is_for_this_machine && job->station->machine.has_uefi &&
                       job->task_count == 1 && job->tasks->disk.place == FFU_DISK_INTERNAL,

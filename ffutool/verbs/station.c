@@ -1,3 +1,4 @@
+#include "show/output.h"
 #include "station/menu.h"
 #include "verbs/verbs.h"
 
@@ -16,13 +17,17 @@ static bool run(const struct args *args, ffu_error *error)
         .reads_kernel = reads_kernel,
         .is_guided = args_has(args, "guided"),
     };
-    bool ok = terminals && station_run(&request, error);
+    bool ok =
+        terminals &&
+        (!output_is_json() || usage_error(error, "the station has no --json; it keeps records")) &&
+        (args_has(args, "check") ? station_check : station_run)(&request, error);
     free((void *)terminals);
     return ok;
 }
 
 static const struct flag flags[] = {
     {"settings", "FILE", "read these settings (default: station.ini in the first FOLDER)", false},
+    {"check", NULL, "only read the settings, and print what they mean", false},
     {"guided", NULL, "start at the menu, whatever the settings say", false},
     {"kernel-settings", NULL, "take settings from the kernel's command line too", false},
     {"terminal", "DEVICE", "show the screen on this serial port too; may repeat", true},
@@ -37,7 +42,8 @@ const struct verb station_verb = {
                "each FOLDER (default: this one), and keeps captures and records in the first. "
                "station.ini there can make it flash this machine unattended.",
     .examples = "  ffutool station /srv/images\n"
-                "  ffutool station --settings line4.ini /srv/images\n",
+                "  ffutool station --settings line4.ini /srv/images\n"
+                "  ffutool station --check /media/FFU\n",
     .flags = flags,
     .max_operands = SIZE_MAX,
     .run = run,

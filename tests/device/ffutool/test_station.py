@@ -82,6 +82,15 @@ def test_a_guided_flash_of_two_disks_seen_on_a_serial_port_too(machine):
     assert is_untouched(spared) and is_untouched(stick)
 
 
+def test_the_plan_offers_to_grow(machine):
+    disk = machine.plug("nvme", "SN", 2 * SIZE)
+    with station(machine) as screen:
+        screen.press(f"1{ENTER}{ENTER}", "(?s)stay unused.*G: grow")
+        screen.press("g", "grown +'root'")
+        screen.press("y", "station: PASS")
+    assert partitions(disk.file)[1].size > 25 * MIB
+
+
 def test_unattended_with_every_key_and_never_twice(machine):
     run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
         "-subj", "/CN=factory", "-keyout", "key", "-out", "stick/ca.pem")
