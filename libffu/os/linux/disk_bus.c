@@ -2,6 +2,7 @@
 
 #include "os/linux/sysfs.h"
 #include "os/linux/system.h"
+#include "os/path.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -63,18 +64,17 @@ static bool is_behind_socket(char *path)
     return false;
 }
 
-void disk_describe_bus(dev_t whole, struct disk_facts *facts)
+void disk_describe_bus(dev_t whole, ffu_disk *disk, char *port, size_t port_size)
 {
     char link[64], path[PATH_BYTES];
-    ffu_disk *disk = &facts->disk;
     snprintf(link, sizeof link, "/sys/dev/block/%u:%u", major(whole), minor(whole));
     const char *bus = realpath(link, path) ? bus_of(whole, path) : NULL;
-    *facts->port = '\0';
-    disk->port = facts->port;
+    *port = '\0';
+    disk->port = port;
     disk->bus = bus ? bus : "";
     if (!bus)
         return;
-    find_port(path, facts->port, sizeof facts->port);
+    find_port(path, port, port_size);
     bool is_elsewhere = strcmp(bus, "loop") == 0 || strstr(path, "/session"); /* iSCSI */
     if (disk->removable || strcmp(bus, "usb") == 0 || strcmp(bus, "sd") == 0 ||
         is_behind_socket(path))

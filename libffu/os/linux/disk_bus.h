@@ -2,11 +2,10 @@
 #ifndef OS_LINUX_DISK_BUS_H
 #define OS_LINUX_DISK_BUS_H
 
-#include "os/disk_list.h"
-
+#include <ffu/ffu.h>
 #include <sys/types.h>
 
-/* Sets `bus`, `port` and `place`. `removable` must be set. */
-void disk_describe_bus(dev_t whole, struct disk_facts *facts);
+/* Sets `bus`, `place`, and `port`, whose text goes into that buffer. `removable` must be set. */
+void disk_describe_bus(dev_t whole, ffu_disk *disk, char *port, size_t port_size);
 
 #endif

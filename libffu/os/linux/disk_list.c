@@ -50,7 +50,7 @@ static void describe(dev_t device, const char *path, struct disk_facts *facts)
         .removable = sysfs_number(whole, "removable") != 0,
         .sequence = sysfs_number(whole, "diskseq"),
     };
-    disk_describe_bus(whole, facts);
+    disk_describe_bus(whole, &facts->disk, facts->port, sizeof facts->port);
 }
 
 void disk_describe(const char *path, struct disk_facts *facts)
