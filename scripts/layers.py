@@ -10,14 +10,14 @@ from pathlib import Path, PurePosixPath
 # From the top. A file may include what is in its own layer or in a later one.
 LAYERS = [
     "ffutool/main.c", "ffutool/verbs", "ffutool/station", "ffutool/mount", "ffutool/args",
-    "ffutool/show",
-    "ffutool/os", "libffu/make", "libffu/flash", "libffu/inspect", "libffu/format",
+    "ffutool/show", "ffutool/os", "libffu/make", "libffu/flash", "libffu/inspect", "libffu/format",
     "libffu/source", "libffu/target", "libffu/volume", "libffu/layout", "libffu/firmware",
     "libffu/codec", "gpt", "libffu/base", "libffu/os", "libffu/include",
 ]
 FLASH_FOR_MAKE = {"libffu/flash/plan.h", "libffu/flash/facts.h"}
 PLATFORMS = ("linux", "windows")
-CALL_THE_SYSTEM = {"libffu/os", "ffutool/os", "ffutool/mount", "ffutool/station"}
+ONLY_FOR_LINUX = {"ffutool/mount", "ffutool/station"}
+HAVE_PLATFORMS = {"libffu/os", "ffutool/os"}
 
 # Without signal.h and threads.h, which differ too much between systems.
 ISO_C = {f"{name}.h" for name in """
@@ -81,8 +81,7 @@ def fault_of(include: Include) -> str | None:
     if include.is_own:
         return fault_of_own(include.file, include.header)
     layer = layer_of(include.file)
-    is_interface = layer != "ffutool/mount" and not platform_of(include.file)
-    if layer in CALL_THE_SYSTEM and not is_interface:
+    if layer in ONLY_FOR_LINUX or (layer in HAVE_PLATFORMS and platform_of(include.file)):
         return None
     if include.header in ISO_C or LIBRARIES.fullmatch(include.header):
         return None
