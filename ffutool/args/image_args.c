@@ -144,6 +144,23 @@ static bool spare_key_files(const struct args *args, const char *output, ffu_err
     return true;
 }
 
+/* A writable mount's changes fit only the image that it began with. */
+static bool spare_changes(const char *output, ffu_error *error)
+{
+    char changes[FILENAME_MAX], *image = resolve_path(output);
+    bool has_changes =
+        image &&
+        snprintf(changes, sizeof changes, "%s" CHANGES_SUFFIX, image) < (int)sizeof changes &&
+        is_name_taken(changes);
+    free(image);
+    if (has_changes)
+        set_error(error, FFU_ERR_REFUSED,
+                  "%s: has a writable mount's changes in %s, which replacing it would lose; run "
+                  "'ffutool unmount' with --commit or --discard first, or write to another name",
+                  output, changes);
+    return !has_changes;
+}
+
 bool write_request_parse(const struct args *args, const char *default_output,
                          struct write_request *request, ffu_error *error)
 {
@@ -172,6 +189,7 @@ bool write_request_parse(const struct args *args, const char *default_output,
               args_size(args, "split-size", &options->split_size, error) &&
               parse_threads(args, &options->threads, error) && parse_source_date(request, error) &&
               spare_key_files(args, request->output, error) &&
+              (args_has(args, "commit") || spare_changes(request->output, error)) &&
               load_signer(args, &request->signer, error);
     options->compression = (ffu_compression)compression;
     options->form = (ffu_form)form;

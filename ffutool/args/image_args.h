@@ -25,6 +25,9 @@ bool parse_stall_timeout(const struct args *args, unsigned *seconds, ffu_error *
 /* *signer stays NULL without --key. */
 bool load_signer(const struct args *args, ffu_signer **signer, ffu_error *error);
 
+/* Behind an image's name, for the file in which a writable mount keeps its changes. */
+#define CHANGES_SUFFIX ".changes"
+
 struct write_request {
     const char *output;
     ffu_write_options options;

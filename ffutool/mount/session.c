@@ -1,5 +1,6 @@
 #include "mount/session.h"
 
+#include "args/image_args.h"
 #include "mount/claim.h"
 #include "mount/driver.h"
 #include "mount/folder.h"
@@ -28,10 +29,10 @@ bool session_plan_changes(struct note *note, const char *image, const char *scra
     if (scratch && !realpath(scratch, folder))
         return fail_system(error, scratch, "cannot keep the changes there");
     /* Images of one name may share a scratch folder. */
-    int length = scratch
-                     ? snprintf(note->changes, sizeof note->changes, "%s%s.%016" PRIx64 ".changes",
-                                folder, strrchr(note->image, '/'), hash_of_path(note->image))
-                     : snprintf(note->changes, sizeof note->changes, "%s.changes", note->image);
+    int length =
+        scratch ? snprintf(note->changes, sizeof note->changes, "%s%s.%016" PRIx64 CHANGES_SUFFIX,
+                           folder, strrchr(note->image, '/'), hash_of_path(note->image))
+                : snprintf(note->changes, sizeof note->changes, "%s" CHANGES_SUFFIX, note->image);
     return length < NOTE_PATH_BYTES || usage_error(error, "%s: its path is too long", image);
 }
 

@@ -19,6 +19,8 @@ enum path_kind {
 enum path_kind kind_of_path(const char *path);
 /* A link that leads nowhere takes its name too. */
 bool is_name_taken(const char *path);
+/* What a path leads to, as an absolute path to free(). NULL if there is nothing. */
+char *resolve_path(const char *path);
 bool is_same_file(const char *path, const char *other);
 /* With a shell's wildcards, in any letter case. */
 bool name_matches(const char *name, const char *pattern);

@@ -29,6 +29,11 @@ bool is_name_taken(const char *path)
     return lstat(path, &status) == 0;
 }
 
+char *resolve_path(const char *path)
+{
+    return realpath(path, NULL);
+}
+
 bool is_same_file(const char *path, const char *other)
 {
     struct stat a, b;

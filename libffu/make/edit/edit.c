@@ -145,8 +145,13 @@ bool ffu_edit(ffu_image *image, const ffu_edit_options *given_edit, const char *
               check_edits(&edits, &room, error) &&
               scratch_open(&scratch, options.scratch, output, room, error);
     ffu_overlay *overlay = ok ? overlay_open(image, scratch.file.content, error) : NULL;
-    ok = overlay && make_changes(&edits, overlay, options.monitor, error) &&
-         commit_overlay(overlay, output, &options, error);
+    ok = overlay && make_changes(&edits, overlay, options.monitor, error);
+    if (overlay && !ok && error->code == FFU_ERR_IO && scratch_is_full(&scratch))
+        error_set(error, FFU_ERR_IO,
+                  "%s: has no room left for the changes, which are kept there meanwhile; --scratch "
+                  "DIR puts them elsewhere",
+                  scratch.folder);
+    ok = ok && commit_overlay(overlay, output, &options, error);
     ffu_overlay_close(overlay);
     scratch_close(&scratch);
     for (size_t i = 0; i < edits.count; i++)

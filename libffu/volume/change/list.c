@@ -8,7 +8,8 @@
 #include <stdio.h>
 
 #define SEPARATORS "/\\"
-#define MAX_NAME_UNITS 255U
+/* NTFS and FAT count characters, but their tools fail on more bytes. */
+#define MAX_NAME_BYTES 255U
 /* Leaves room for the folder on which a volume is mounted. */
 #define MAX_PATH_LENGTH (PATH_BYTES - 512)
 #define USUAL_MODE 0755U
@@ -164,12 +165,12 @@ static bool is_device_name(const char *name)
 static const char *name_fault(const char *name, const char *type)
 {
     size_t length = strlen(name);
+    if (length > MAX_NAME_BYTES)
+        return "it is over 255 bytes long";
     if (volume_type_is_ext(type))
-        return length > MAX_NAME_UNITS ? "it is over 255 bytes long" : NULL;
+        return NULL;
     if (!utf8_is_valid(name))
         return "it is not valid UTF-8";
-    if (utf8_to_utf16le(name, NULL, 0) > MAX_NAME_UNITS)
-        return "it is over 255 characters long";
     for (const char *at = name; *at;) {
         uint32_t character = utf8_next(&at);
         if (character < ' ' || (character < 0x80 && strchr("<>:\"\\|?*", (int)character)))

@@ -327,13 +327,28 @@ def test_unmount_loses_nothing_by_mistake():
     assert_holds("x.ffu")
 
 
+def test_an_image_with_changes_is_not_replaced():
+    before = make_image()
+    mount_and_put()
+    os.symlink("x.ffu", "link.ffu")
+    for command in (["edit", "link.ffu", "--delete", "1:/Old.bin"],
+                    ["/Optimize-FFU", "/ImageFile:x.ffu"],
+                    ["capture", "disk.img", "-o", "x.ffu", "--force"]):
+        assert "x.ffu.changes" in ffutool(*command, code=3).stderr
+    ffutool("edit", "x.ffu", "--delete", "1:/Old.bin", "-o", "y.ffu")
+    assert digest("x.ffu") == before
+    unmount("--commit")
+    assert_holds("x.ffu")
+
+
 def test_a_damaged_volume_or_another_image_is_not_committed():
     before = make_image()
     mount("--writable")
     volume = FOLDER / "part1-main.img"
     write(volume, read(volume).index(b"FILE0") + 6 * 1024, bytes(1024))  # $Bitmap's record
     assert "changes are kept" in unmount("--commit", code=1).stderr and digest("x.ffu") == before
-    ffutool("capture", small_disk(), "-o", "x.ffu", "--force")
+    ffutool("capture", small_disk(), "-o", "y.ffu")
+    os.replace("y.ffu", "x.ffu")
     assert "can only be discarded" in unmount("--commit", code=3).stderr
     unmount("--discard")
 

@@ -114,6 +114,7 @@ def test_what_else_is_refused_ahead():
     capture(make_volume(8, MKFS["ntfs"]), "--exclude-partition", 1)
     assert "missing: cannot open" in refusal("--copy", "missing=2:/a")
     assert "cannot have that name" in refusal("--copy", "answers=2:/a?")
+    assert "over 255 bytes" in refusal("--copy", "answers=2:/" + "日" * 86)
     assert "left to the device" in refusal("--copy", "answers=1:/a")
     assert "FILE=PART:/PATH" in refusal("--copy", "answers", code=2)
     assert "has no serial number" in refusal("--copy", "{serial}=2:/a")

@@ -343,6 +343,14 @@ def test_bad_wishes_change_nothing(kind, new):
     assert_refused(image, ["--copy", f"{new}=os:/", "-o", new], 3, "exists")
 
 
+def test_a_full_scratch_folder_is_named():
+    image = image_with("ntfs")
+    Path("a").write_bytes(noise(MIB))  # which just fits, but not with the volume's own tables
+    with mounted("none", "-t", "tmpfs", "-o", "size=1040K") as folder:
+        result = ffutool("edit", image, "--copy", "a=1:/", "--scratch", folder, code=4)
+        assert f"{folder}: has no room left" in result.stderr and not os.listdir(folder)
+
+
 def test_what_is_no_whole_sound_image_is_refused(new):
     image, words = image_with("ntfs"), ("--copy", f"{new}=os:/")
     assert "pipe" in ffutool_piped(image, "edit", "-", "-o", "y.ffu", *words, code=2).stderr
