@@ -22,7 +22,7 @@ struct disks {
 
 /* Internal ones first. False, with none, if the system cannot tell. */
 bool disks_look(struct disks *disks);
-struct disk disk_of(const ffu_disk *disk);
+struct disk disk_of(const ffu_disk *given);
 /* Whether it has not been unplugged, or its card changed, between two looks. */
 bool disk_is_same(const struct disk *a, const struct disk *b);
 const struct disk *disks_find(const struct disks *disks, const struct disk *disk);

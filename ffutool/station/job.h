@@ -62,9 +62,10 @@ bool job_has_ended(struct job *job);
 bool job_has_passed(const struct job *job);
 void job_free(struct job *job);
 
-/* These are for the job's process. The first waits for the answer to `plan`. */
+/* The rest is for the job's process. This waits for the answer to `plan`. */
 bool job_ask(struct job *job);
-void job_warn(void *job, const char *message);
+/* `context` is the job. */
+void job_warn(void *context, const char *message);
 void task_fail(struct task *task, const ffu_error *error);
 
 #endif

@@ -51,8 +51,7 @@ static bool lacks_last_line_end(const char *path)
     return lacks;
 }
 
-/* All of the volume is flushed, so that exFAT is marked as clean too. */
-static bool flush_volume(const char *path, ffu_error *error)
+bool flush_volume(const char *path, ffu_error *error)
 {
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     bool ok = (fd >= 0 && syncfs(fd) == 0) || fail_system(error, path, "cannot flush");

@@ -12,5 +12,7 @@ bool records_check(struct job *job, ffu_error *error);
 bool records_keep(struct job *job, json_t *record, const ffu_monitor *monitor, ffu_error *error);
 /* Whether the file says that this disk has passed in this machine. */
 bool records_have_pass(const struct station *station, const struct disk *disk);
+/* All of the volume that holds the file, so that exFAT is marked as clean too. */
+bool flush_volume(const char *path, ffu_error *error);
 
 #endif

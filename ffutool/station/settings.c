@@ -92,6 +92,8 @@ static bool keep_place(const struct settings *settings, char **field, const char
         return is_web_address(value) && field != &settings->trust
                    ? keep(field, value, "", error)
                    : usage_error(error, "it cannot be at that kind of URL");
+    if (!settings->folder && *value != '/')
+        return usage_error(error, "there is no stick or folder for '%s' to lie in", value);
     locate(settings->folder, value, strlen(value), path);
     if (must_exist && kind_of_path(path) != PATH_FILE)
         return usage_error(error, "there is no file '%s'", value);

@@ -290,7 +290,8 @@ void work_capture(struct job *job, const ffu_monitor *monitor, ffu_error *error)
                                  .monitor = monitor,
                                  .platform_ids = (const char *[]){is_named ? id : "*", NULL}};
     if (!ffu_capture((const char *[]){task->disk.path, NULL}, job->image.place, NULL, &options,
-                     error))
+                     error) ||
+        !flush_volume(job->image.place, error))
         return;
     snprintf(task->result, sizeof task->result, "saved as %s, for %s", job->image.name,
              is_named ? id : "any machine");

@@ -269,6 +269,15 @@ def test_list_tells_how_each_disk_is_attached(machine):
         "usb": ("usb", "2-1.4", "external")}
 
 
+@pytest.mark.parametrize("words, message", [
+    ("ffu.mod=unattended", "'mod' is unknown"), ("report=units.jsonl", "no stick or folder"),
+])
+def test_mistakes_on_the_command_line(machine, words, message):
+    machine.set_command_line(words)
+    result = run(*machine.inside(), FFUTOOL, "station", "--check", "--kernel-settings", code=2)
+    assert message in result.stderr
+
+
 def test_without_a_terminal_it_says_so():
     assert re.search("needs a terminal", ffutool("station", code=2).stderr)
     assert "is no folder" in ffutool("station", blank("x.ffu", 1), code=2).stderr
