@@ -74,7 +74,7 @@ struct file *mounted_create(const char *path, unsigned mode, ffu_error *error)
     if (ok && replaces && (made.st_uid != old.st_uid || made.st_gid != old.st_gid))
         ok = fchown(fd, old.st_uid, old.st_gid) == 0;
     if (ok && replaces && made.st_mode != old.st_mode)
-        ok = fchmod(fd, old.st_mode & ALLPERMS) == 0;
+        ok = fchmod(fd, old.st_mode & ~(mode_t)S_IFMT) == 0;
     if (ok)
         return file_of_fd(fd, "its copy", error);
     error_set_errno(error, errno, "cannot create it");

@@ -20,7 +20,7 @@ bool path_look(const char *path, struct path_facts *facts, ffu_error *error)
     if (stat(path, &status) != 0)
         return fail_errno(error, "%s: cannot open", path);
     *facts = (struct path_facts){kind_of_status(&status), (uint64_t)status.st_size,
-                                 status.st_mode & ACCESSPERMS};
+                                 status.st_mode & (S_IRWXU | S_IRWXG | S_IRWXO)};
     return true;
 }
 
