@@ -71,8 +71,7 @@ static bool zero_ranges(struct changed_volume *volume, const range_set *ranges, 
 }
 
 /* A new file that got such a cluster could keep the old content behind its own end. */
-static bool clear(struct volume_edit *edit, const struct change_job *job, uint64_t *free_bytes,
-                  ffu_error *error)
+static bool clear(struct volume_edit *edit, const struct change_job *job, ffu_error *error)
 {
     struct reader volume = changed_volume_reader(&edit->volume);
     range_set freed = {0}, kept = {0};
@@ -80,19 +79,22 @@ static bool clear(struct volume_edit *edit, const struct change_job *job, uint64
               fsmap_find_used(&volume, &kept, error) &&
               ranges_remove_all(&freed, &kept, 0, error) &&
               zero_ranges(&edit->volume, &freed, error);
-    *free_bytes = volume.size - ranges_bytes(&kept);
     ranges_free(&freed);
     ranges_free(&kept);
     return ok;
 }
 
-static bool check_room(const struct volume_edit *edit, uint64_t free_bytes, ffu_error *error)
+static bool check_room(const struct volume_edit *edit, ffu_error *error)
 {
+    struct reader volume = changed_volume_reader(&edit->volume);
+    struct volume_state cleared;
+    if (!volume_examine(&volume, 0, volume.size, &cleared, error))
+        return false;
     uint64_t room = changes_room(&edit->changes, &edit->state);
-    if (room <= free_bytes)
+    if (room <= cleared.free_bytes)
         return true;
     error_set(error, FFU_ERR_REFUSED, "the files need %s, and it has %s free", size_text(room).text,
-              size_text(free_bytes).text);
+              size_text(cleared.free_bytes).text);
     if (edit->volume.place.store->image->manifest.optimized)
         error_append(error, "; edit the image before it is optimized, or use 'apply --copy'");
     return false;
@@ -111,8 +113,7 @@ static bool check_is_clean(const struct volume_edit *edit, ffu_error *error)
 static bool change_volume(void *context, const struct change_job *job, ffu_error *error)
 {
     struct volume_edit *edit = context;
-    uint64_t free_bytes;
-    return clear(edit, job, &free_bytes, error) && check_room(edit, free_bytes, error) &&
+    return clear(edit, job, error) && check_room(edit, error) &&
            change_make(job, &edit->changes, error) &&
            change_read_back(job, &edit->changes, error) && check_is_clean(edit, error);
 }

@@ -218,6 +218,11 @@ bool new_file_publish(struct new_file *file, ffu_error *error)
 {
     if (!new_file_name_temporarily(file, error))
         return false;
+    struct stat old;
+    /* Under sudo, a user's image stays theirs. For anybody else this fails, and does no harm. */
+    if (file->mode && stat(file->path, &old) == 0 &&
+        fchown(file->content->fd, old.st_uid, old.st_gid) != 0)
+        errno = 0;
     if (file->mode)
         fchmod(file->content->fd, file->mode & 0777);
     if (!rename_into_place(file, error))

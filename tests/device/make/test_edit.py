@@ -295,6 +295,19 @@ def test_a_signed_image_needs_a_key_or_ends_unsigned(new):
     assert not result["signed"] and "is signed" in result["warnings"][0]
 
 
+def test_the_image_stays_its_owners(new):
+    os.chown(image := image_with("fat"), 1000, 100)
+    ffutool("edit", image, "--copy", f"{new}=os:/")
+    assert (os.stat(image).st_uid, os.stat(image).st_gid) == (1000, 100)
+
+
+def test_a_file_that_only_just_does_not_fit_an_ext_is_refused():
+    capture_in_partition(make_volume(16, "mkfs.ext4 -qF"))
+    free = re.search(r"Free blocks: +(\d+)", run("dumpe2fs", "-h", "volume").stdout)
+    Path("large").write_bytes(noise((int(free[1]) - 100) * 1024))
+    assert "the files need" in ffutool("edit", "x.ffu", "--copy", "large=os:/", code=3).stderr
+
+
 def assert_refused(image, words, code, *texts, **options):
     before, names = digest(image), sorted(os.listdir())
     message = ffutool("edit", image, *words, code=code, **options).stderr
