@@ -25,6 +25,7 @@
 static struct terminal {
     SCREEN *screen;
     FILE *input, *output;
+    const char *port; /* its path; NULL for the terminal that the program was started on */
 } terminals[MAX_TERMINALS];
 static size_t terminal_count, last_used;
 
@@ -43,13 +44,14 @@ static const struct look {
     [STYLE_INK] = {COLOR_BLACK, COLOR_WHITE, A_NORMAL, A_REVERSE},
 };
 
-static bool add_terminal(const char *type, FILE *input, FILE *output, ffu_error *error)
+static bool add_terminal(const char *type, FILE *input, FILE *output, const char *port,
+                         ffu_error *error)
 {
     SCREEN *screen = newterm(type, output, input);
     if (!screen)
         return usage_error(error, "the terminal type '%s' is unknown; try TERM=xterm or TERM=vt220",
                            type);
-    terminals[terminal_count++] = (struct terminal){screen, input, output};
+    terminals[terminal_count++] = (struct terminal){screen, input, output, port};
     raw();
     noecho();
     curs_set(0);
@@ -63,18 +65,26 @@ static bool add_terminal(const char *type, FILE *input, FILE *output, ffu_error 
            usage_error(error, "a terminal of the type '%s' cannot show a full screen", type);
 }
 
-static bool add_port(const char *path, ffu_error *error)
+static int open_port(const char *path)
 {
     /* Without O_NONBLOCK, a port that has no cable would not open. */
     int fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    FILE *port = fd >= 0 && isatty(fd) && fcntl(fd, F_SETFL, 0) == 0 ? fdopen(fd, "r+") : NULL;
+    if (fd >= 0)
+        fcntl(fd, F_SETFL, 0);
+    return fd;
+}
+
+static bool add_port(const char *path, ffu_error *error)
+{
+    int fd = open_port(path);
+    FILE *port = fd >= 0 && isatty(fd) ? fdopen(fd, "r+") : NULL;
     if (!port && fd >= 0)
         close(fd);
     if (!port)
         return fail_system(error, path, "is no terminal that can be opened");
     return (terminal_count < MAX_TERMINALS ||
             usage_error(error, "there can be %u terminals at most", MAX_TERMINALS)) &&
-           add_terminal("vt220", port, port, error);
+           add_terminal("vt220", port, port, path, error);
 }
 
 bool screen_open(const char *const *others, ffu_error *error)
@@ -83,7 +93,7 @@ bool screen_open(const char *const *others, ffu_error *error)
     if (!is_terminal(stdin) || !is_terminal(stdout))
         return usage_error(error, "the station needs a terminal; in a script, use 'ffutool apply'");
     setlocale(LC_CTYPE, "");
-    bool ok = add_terminal(type && *type ? type : "vt220", stdin, stdout, error);
+    bool ok = add_terminal(type && *type ? type : "vt220", stdin, stdout, NULL, error);
     for (; ok && *others; others++)
         ok = add_port(*others, error);
     if (!ok)
@@ -217,6 +227,16 @@ static _Noreturn void become(const char *const *argv, int port)
     _exit(127);
 }
 
+/* Linux hangs up a serial port when the session that owns it ends. */
+static void reopen_port(const struct terminal *terminal)
+{
+    int fd = open_port(terminal->port);
+    if (fd < 0)
+        return;
+    dup3(fd, fileno(terminal->output), O_CLOEXEC);
+    close(fd);
+}
+
 bool screen_hand_over(const char *const *argv, const char *greeting, ffu_error *error)
 {
     const struct terminal *terminal = &terminals[last_used];
@@ -231,10 +251,12 @@ bool screen_hand_over(const char *const *argv, const char *greeting, ffu_error *
     sigaction(SIGINT, &(struct sigaction){.sa_handler = SIG_IGN}, &usual);
     pid_t pid = fork();
     if (pid == 0)
-        become(argv, last_used ? fileno(terminal->output) : -1);
+        become(argv, terminal->port ? fileno(terminal->output) : -1);
     while (pid > 0 && waitpid(pid, &status, 0) < 0 && errno == EINTR)
         continue;
     sigaction(SIGINT, &usual, NULL);
+    if (terminal->port)
+        reopen_port(terminal);
     if (status)
         set_error(error, FFU_ERR_IO, "%s %s", argv[0],
                   WIFEXITED(status) && WEXITSTATUS(status) == 127 ? "is not installed"
