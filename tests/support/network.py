@@ -12,14 +12,22 @@ from support.command import run
 Starter = Callable[[str, str], subprocess.Popen[bytes]]
 
 
+class FolderHandler(http.server.SimpleHTTPRequestHandler):
+    def do_POST(self) -> None:
+        with open(self.translate_path(self.path), "ab") as file:
+            file.write(self.rfile.read(int(self.headers["Content-Length"])))
+        self.send_response(204)
+        self.end_headers()
+
+
 @contextlib.contextmanager
-def web_server() -> Iterator[str]:
-    """Serves the present folder on loopback, and gives its URL."""
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=".")
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+def web_server(address: str = "127.0.0.1", port: int = 0) -> Iterator[str]:
+    """Serves the present folder, and gives its URL. What is posted is added to the named file."""
+    handler = functools.partial(FolderHandler, directory=".")
+    with http.server.ThreadingHTTPServer((address, port), handler) as server:
         threading.Thread(target=server.serve_forever).start()
         try:
-            yield f"http://127.0.0.1:{server.server_port}"
+            yield f"http://{address}:{server.server_port}"
         finally:
             server.shutdown()
 
