@@ -41,7 +41,7 @@ struct bench {
     size_t slot_count;
     unsigned passed, failed;
     bool is_armed, asks_to_stop;
-    char last_failure[1400];
+    char last_failure[1400], last_warnings[1400];
 };
 
 static const char *label_of(const struct disk *disk)
@@ -100,7 +100,7 @@ static void finish(struct bench *bench, struct slot *slot)
         snprintf(bench->last_failure, sizeof bench->last_failure, "%.47s: %.1023s. %s", slot->label,
                  task->result, cure_for(task));
     else if (*slot->job->warnings)
-        snprintf(bench->last_failure, sizeof bench->last_failure, "%.47s: %.1200s", slot->label,
+        snprintf(bench->last_warnings, sizeof bench->last_warnings, "%.47s: %.1200s", slot->label,
                  slot->job->warnings);
     job_free(slot->job);
     slot->job = NULL;
@@ -172,7 +172,8 @@ static void draw_bench(void *context, struct area whole)
         if (!is_full || (slot->state != EMPTY && slot->state != SPARED))
             draw_slot(take_rows(&area, 1), slot, bench->is_armed);
     take_rows(&area, 1);
-    draw_text(&area, STYLE_PLAIN, bench->last_failure, 0);
+    draw_text(&area, STYLE_BRIGHT, bench->last_failure, 0);
+    draw_text(&area, STYLE_DIM, bench->last_warnings, 0);
 }
 
 static void run_bench(struct bench *bench)

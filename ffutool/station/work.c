@@ -165,9 +165,8 @@ static void describe_success(const ffu_target *target, char *text, size_t size)
                  size_text(target->grown_size).text);
     if (target->file_count)
         snprintf(files, sizeof files, "; files copied: %zu", target->file_count);
-    snprintf(text, size, "%s written and read back in %.0f s%s%s%s",
-             size_text(target->written_bytes).text, target->seconds, grown, files,
-             target->boot_entry ? "; it starts next" : "");
+    snprintf(text, size, "%s written and read back%s%s%s", size_text(target->written_bytes).text,
+             grown, files, target->boot_entry ? "; it starts next" : "");
 }
 
 static void finish(void *context, const ffu_target *given)

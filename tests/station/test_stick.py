@@ -110,6 +110,7 @@ def test_files_are_copied_to_each_file_system_and_another_stick_is_ignored(mediu
     for part, command in (esp, "mkfs.fat"), (windows, "mkntfs -FQ"), (linux, "mkfs.ext4"):
         run(*command.split(), blank("volume", part.size))
         write("three.img", part.offset, read("volume"))
+    run("mcopy", "-i", "three.img@@1M", "/etc/os-release", "::old.txt")
     ffutool("capture", "three.img", "-o", "three.ffu")
     run("zip", "three.zip", "three.ffu")
     Path("Größe.txt").write_text("copied")
@@ -117,6 +118,7 @@ def test_files_are_copied_to_each_file_system_and_another_stick_is_ignored(mediu
     run("sfdisk", "--disk-id", other, "0x12345678")
     settings = "mode = unattended\nimage = three.zip\ngrow = yes\nafter = poweroff\n" + "".join(
         f"copy = Größe.txt={number}:/new/Größe.txt\n" for number in (1, 2, 3))
+    settings += "copy = Größe.txt=1:/old.txt\n"
     stick = write_stick(medium, settings.encode("cp1252"), Path("three.zip"), Path("Größe.txt"))
     disk, before = new_disk("virtio"), digest(other)
     with switched_on(*drive("virtio", "virtio-blk-pci"), *usb("other"),
@@ -127,7 +129,7 @@ def test_files_are_copied_to_each_file_system_and_another_stick_is_ignored(mediu
     assert_clean(stick)
     assert digest(other) == before
 
-    assert run("mtype", "-i", f"{disk}@@1M", "::new/*.txt").stdout == "copied"
+    assert run("mtype", "-i", f"{disk}@@1M", "::new/*.txt", "::old.txt").stdout == "copied" * 2
     with ntfs(disk, windows) as volume:
         assert read(volume / "new/Größe.txt") == b"copied"
     volume = f"{disk}?offset={linux.offset}"
