@@ -129,7 +129,8 @@ def test_files_are_copied_to_each_file_system_and_another_stick_is_ignored(mediu
     assert_clean(stick)
     assert digest(other) == before
 
-    assert run("mtype", "-i", f"{disk}@@1M", "::new/*.txt", "::old.txt").stdout == "copied" * 2
+    for name in "::new/*.txt", "::old.txt":
+        assert run("mtype", "-i", f"{disk}@@1M", name).stdout == "copied"
     with ntfs(disk, windows) as volume:
         assert read(volume / "new/Größe.txt") == b"copied"
     volume = f"{disk}?offset={linux.offset}"

@@ -42,7 +42,7 @@ def test_every_json_key_is_in_the_reference():
 def test_links_lead_somewhere(page):
     assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
     for path, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        text = (page.parent / (path or page.name)).read_text()
+        text = (page.parent / (path or page.name)).read_text(errors="replace")  # or a picture
         titles = re.findall(r"(?m)^#+ (.*)", text.lower())
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
 
