@@ -56,7 +56,7 @@ static bool check_folder(const struct session *session, ffu_error *error)
         return true;
     if (!note_read(folder, &old, error))
         return false;
-    if (session->resumes && strcmp(old.changes, session->note->changes) == 0)
+    if (session->note && session->resumes && strcmp(old.changes, session->note->changes) == 0)
         return true;
     set_error(error, FFU_ERR_REFUSED,
               "%s: has changes to %s from an earlier mount; run 'ffutool unmount' on it with "

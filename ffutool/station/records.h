@@ -15,7 +15,4 @@ bool records_have_pass(const struct station *station, const struct disk *disk);
 /* All of the volume that holds the file, so that exFAT is marked as clean too. */
 bool flush_volume(const char *path, ffu_error *error);
 
-/* Flushes all of the volume that holds this file, so that exFAT is marked as clean too. */
-bool flush_volume(const char *path, ffu_error *error);
-
 #endif

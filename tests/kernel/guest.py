@@ -14,7 +14,8 @@ PACKAGES = ["busybox", "udev", "kmod", "libkmod2"]
 MODULES = ["nvme", "ahci", "sd_mod", "xhci-pci", "usb-storage", "virtio_pci", "virtio_blk", "loop",
            "fuse", "vfat", "nls_cp437", "nls_ascii", "nls_utf8"]
 FROM_PACKAGES = ["bin/busybox", "bin/kmod", "bin/udevadm", "lib/udev/ata_id", "lib/udev/scsi_id"]
-FROM_THIS_MACHINE = ["e2fsck", "resize2fs", "tune2fs", "dumpe2fs", "ntfsresize", "strace", "fsck.fat"]
+FROM_THIS_MACHINE = ["e2fsck", "resize2fs", "tune2fs", "dumpe2fs", "ntfsresize", "strace",
+                     "fsck.fat"]
 UDEV_RULES = ["50-udev-default", "60-block", "60-persistent-storage", "80-drivers"]
 
 

@@ -216,7 +216,7 @@ def test_an_image_from_a_server_and_a_record_to_one(machine, status, folders, wo
 
 def test_a_multicast_is_asked_about_before_it_is_joined(machine):
     disk = machine.plug("nvme", "SN", SIZE)
-    env = with_stand_in("udp-receiver", f"touch {os.getcwd()}/joined; cat {os.getcwd()}/stick/*.ffu")
+    env = with_stand_in("udp-receiver", f"cd {os.getcwd()}; touch joined; cat stick/*.ffu")
     with station(machine, ini="image = Multicast", env=env) as screen:
         screen.press(f"1{ENTER}{ENTER}", "comes by multicast")
         assert not Path("joined").exists()

@@ -32,7 +32,8 @@ def apply(machine, *words, code=0):
 
 
 def entries(machine):
-    return run("efibootmgr", "-v", env=os.environ | {"EFIVARFS_PATH": f"{machine.variables}/"}).stdout
+    env = os.environ | {"EFIVARFS_PATH": f"{machine.variables}/"}
+    return run("efibootmgr", "-v", env=env).stdout
 
 
 @pytest.mark.parametrize("label, loaders, title, path", [

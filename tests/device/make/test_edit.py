@@ -401,7 +401,8 @@ def test_an_interruption_leaves_no_mount_no_program_and_the_old_image(number):
     put_files(Path("many"), {str(n): b"x" for n in range(4000)})
     Path("tmp").mkdir()
     marker = re.escape(str(Path("tmp").resolve()))
-    with subprocess.Popen([FFUTOOL, "edit", image, "--copy", "many=os:/"], stderr=subprocess.DEVNULL,
+    with subprocess.Popen([FFUTOOL, "edit", image, "--copy", "many=os:/"],
+                          stderr=subprocess.DEVNULL,
                           env=os.environ | {"TMPDIR": str(Path("tmp").resolve())}) as process:
         while run("pgrep", "-f", f"lowntfs-3g.*{marker}", code=None).returncode:
             assert process.poll() is None
