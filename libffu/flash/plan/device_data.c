@@ -113,14 +113,15 @@ bool plan_check_device_data(const struct plan *plan, const struct plan_input *in
 }
 
 /* A table that is in use is in none of its own partitions, and must not outlive the apply. */
-static bool release_old_table(range_set *kept, const struct gpt_table *table, ffu_error *error)
+static bool release_old_table(range_set *kept, const struct gpt_table *table, uint64_t from,
+                              ffu_error *error)
 {
     patch_list back = {0}, front = {0};
     range_set sectors = {0};
-    bool ok = gpt_write(table, &back, &front, error) &&
-              patches_add_ranges(&front, &sectors, error) &&
-              (!table->backup_valid || patches_add_ranges(&back, &sectors, error)) &&
-              ranges_remove_all(kept, &sectors, 0, error);
+    bool ok =
+        gpt_write(table, &back, &front, error) && patches_add_ranges(&front, &sectors, error) &&
+        (!table->backup_valid || patches_add_ranges(&back, &sectors, error)) &&
+        ranges_remove(&sectors, 0, from, error) && ranges_remove_all(kept, &sectors, 0, error);
     patches_free(&back);
     patches_free(&front);
     ranges_free(&sectors);
@@ -163,7 +164,10 @@ static bool find_old_table(struct plan *plan, const struct plan_input *input, ff
         if (!add_sectors(&plan->wiped, trace.start, trace.end, target, error))
             return false;
     }
-    return release_old_table(&plan->kept, &target->table, error);
+    /* To an image without a table of its own, as a hybrid ISO is, a table is content like any. */
+    uint64_t content_end =
+        plan->table.scheme == GPT_SCHEME_NONE ? input->image->table.disk_size : 0;
+    return release_old_table(&plan->kept, &target->table, content_end, error);
 }
 
 /* Such a volume would be found by what is left at its ends, and be assembled or mounted. */

@@ -1,6 +1,7 @@
 """Dynamic disks, shadow copies, page files, swap and hybrid ISOs."""
 import json
 import struct
+import zlib
 from pathlib import Path
 
 import pytest
@@ -192,6 +193,24 @@ def test_a_hybrid_iso_is_copied_as_it_is(tables):
     ffutool("capture", "stick.img", "-o", "x.ffu")
     ffutool_piped("x.ffu", "apply", "-", dirty("target.img", 12 * MIB), "--yes")
     assert read("target.img", 0, 8 * MIB) == read("stick.img")
+
+
+def test_an_update_leaves_a_hybrid_iso_its_backup_table():
+    disk = make_disk("stick.img", 4 * MIB, [Part(MIB, MIB), Part(2 * MIB, MIB)])
+    write(disk, 32 * KIB, b"\1CD001\1")
+    for header_at in 512, 4 * MIB - 512:  # the first partition comes to hold the second
+        header = bytearray(read(disk, header_at, 92))
+        entries_at = 512 * struct.unpack_from("<Q", header, 72)[0]
+        write(disk, entries_at + 40, struct.pack("<Q", 3 * MIB // 512 - 1))
+        struct.pack_into("<I", header, 88, zlib.crc32(read(disk, entries_at, 16 * KIB)))
+        struct.pack_into("<I", header, 16, zlib.crc32(header[:16] + bytes(4) + header[20:]))
+        write(disk, header_at, bytes(header))
+    ffutool("capture", disk, "-o", "x.ffu")
+    ffutool("apply", "x.ffu", dirty("target.img", 6 * MIB), "--yes")
+    write(disk, MIB, b"news")
+    ffutool("diff", "x.ffu", disk, "-o", "update.ffu")
+    ffutool("apply", "update.ffu", "target.img", "--yes")
+    assert read("target.img", 0, 4 * MIB) == read(disk)
 
 
 @pytest.mark.parametrize("mkfs", [f"{NTFS} -s 4096", "mkfs.fat -S 4096"])
