@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 
-def prepare_corpus(build: Path, name: str) -> Path:
+def prepare_corpus(build: Path, name: str) -> None:
     """What a run finds is kept beside the build, so a longer run goes on from there."""
     corpus = build / "corpus" / name
     if not corpus.exists():
@@ -17,7 +17,6 @@ def prepare_corpus(build: Path, name: str) -> Path:
         seeds.mkdir(parents=True)
         importlib.import_module(f"fuzz.seeds_{name}").make(seeds)
         seeds.rename(corpus)
-    return corpus
 
 
 def fuzz(build: Path, name: str, seconds: str) -> bool:
@@ -29,7 +28,7 @@ def fuzz(build: Path, name: str, seconds: str) -> bool:
             "-timeout=25",
             "-malloc_limit_mb=8192",
             f"-artifact_prefix={build}/{name}-",
-            prepare_corpus(build, name),
+            build / "corpus" / name,
         ],
         capture_output=True,
         text=True,
@@ -45,8 +44,11 @@ def main() -> int:
     names = names or sorted(
         path.stem[len("fuzz_"):] for path in Path(__file__).parent.glob("fuzz_*.c")
     )
+    folder = Path(build).resolve()
+    for name in names:  # one by one, as some seeds are made in another working folder
+        prepare_corpus(folder, name)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        passed = list(pool.map(lambda name: fuzz(Path(build).resolve(), name, seconds), names))
+        passed = list(pool.map(lambda name: fuzz(folder, name, seconds), names))
     print(f"fuzz: {sum(passed)} passed, {passed.count(False)} failed")
     return 0 if all(passed) else 1
 
