@@ -55,3 +55,12 @@ void patches_free(patch_list *patches)
     free(patches->items);
     *patches = (patch_list){0};
 }
+
+bool patches_touch(const patch_list *patches, uint64_t offset, size_t length)
+{
+    for (size_t i = 0; i < patches->count; i++)
+        if (patches->items[i].offset < offset + length &&
+            offset < patches->items[i].offset + patches->items[i].length)
+            return true;
+    return false;
+}

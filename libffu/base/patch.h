@@ -18,6 +18,7 @@ uint8_t *patches_add(patch_list *patches, uint64_t offset, const void *data, siz
                      ffu_error *error);
 /* Lays the patches over `data`, which holds the disk's bytes from `offset` on. */
 void patches_overlay(const patch_list *patches, uint8_t *data, size_t length, uint64_t offset);
+bool patches_touch(const patch_list *patches, uint64_t offset, size_t length);
 /* A disk of zeros with the patches on it. */
 struct reader patches_reader(const patch_list *patches, uint64_t size);
 bool patches_add_ranges(const patch_list *patches, range_set *ranges, ffu_error *error);

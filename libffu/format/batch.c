@@ -82,6 +82,17 @@ bool block_is_known_zero(const struct store *store, uint64_t block)
                   SHA256_BYTES) == 0;
 }
 
+const uint8_t *store_digest_of(const struct store *store, uint64_t offset, uint32_t length)
+{
+    size_t index = block_map_find(&store->map, offset);
+    if (store->image->compressed || !blocks_are_chunks(store) ||
+        length != store->header.block_size || index == store->map.extents.count)
+        return NULL;
+    const struct extent *extent = &store->map.extents.items[index];
+    bool is_whole = extent->offset == offset && extent->length >= length && !extent->skip;
+    return is_whole ? digest_at(store->image, first_chunk_of(store, extent->block)) : NULL;
+}
+
 /* The bytes of the file that must be hashed to check the batch. */
 static struct range span_of(const struct batch *batch)
 {

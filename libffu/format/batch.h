@@ -31,6 +31,8 @@ bool batch_check(struct batch *batch, ffu_error *error);
 bool batch_require_sound(const struct batch *batch, ffu_error *error);
 
 uint64_t block_file_offset(const struct store *store, uint64_t block);
+/* The SHA-256 of those bytes of the disk, if the hash table has it; otherwise NULL. */
+const uint8_t *store_digest_of(const struct store *store, uint64_t offset, uint32_t length);
 /* Whether its hash alone shows that it is all zeros. */
 bool block_is_known_zero(const struct store *store, uint64_t block);
 /* Sets `error` to say what a damaged block belongs to. Returns the partition's number, or 0. */

@@ -42,6 +42,10 @@ struct disk_plan {
     struct bad_sectors *bad;   /* changes even while the rest is only read */
     struct losses losses;      /* those of a source that is an image, and in the end its own too */
 
+    /* If set, the source is this store, but for what has been `rewritten`. */
+    const struct store *original;
+    const range_set *rewritten;
+
     bool partial;
     range_set changed; /* of a partial update: only blocks that touch this are stored */
     byte_vec validation;

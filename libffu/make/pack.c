@@ -189,6 +189,23 @@ static bool pack_blocks(struct packer *packer, struct item *item, const uint32_t
     return ok;
 }
 
+/* Spares an edit the second hashing of each block that it leaves alone. */
+static bool take_known(const struct packer *packer, struct item *item, const struct piece *piece,
+                       uint32_t index)
+{
+    struct block_run run = piece->run;
+    run.index += index - piece->first;
+    uint64_t offset = offset_of(packer, &run);
+    const uint8_t *digest = plan_known_digest(packer->plan, offset, packer->block_size);
+    if (!digest || packer->packing->writer.compressed || run.role == ROLE_FLASH_ONLY ||
+        patches_touch(&packer->order->final_table, offset, packer->block_size))
+        return false;
+    item->blocks[index] =
+        (struct packed_block){block_in(packer, item, index), packer->block_size, {0}};
+    memcpy(item->blocks[index].digest, digest, SHA256_BYTES);
+    return true;
+}
+
 static bool pack_item(void *context, unsigned slot, unsigned worker, ffu_error *error)
 {
     struct packer *packer = context;
@@ -202,7 +219,7 @@ static bool pack_item(void *context, unsigned slot, unsigned worker, ffu_error *
              i++)
             if (all_zero(block_in(packer, item, i), packer->block_size))
                 item->blocks[i] = packer->zero.blocks[0];
-            else
+            else if (!take_known(packer, item, piece, i))
                 with_data[count++] = i;
     }
     return pack_blocks(packer, item, with_data, count, worker, error);

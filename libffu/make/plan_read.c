@@ -1,5 +1,6 @@
 #include "make/plan_read.h"
 
+#include "format/batch.h"
 #include "make/bad_sectors.h"
 
 bool plan_read(const struct disk_plan *plan, uint8_t *data, size_t length, uint64_t offset,
@@ -28,4 +29,15 @@ bool plan_read(const struct disk_plan *plan, uint8_t *data, size_t length, uint6
     }
     patches_overlay(&plan->mends, data, length, offset);
     return true;
+}
+
+const uint8_t *plan_known_digest(const struct disk_plan *plan, uint64_t offset, uint32_t length)
+{
+    uint64_t end = offset + length;
+    bool is_unchanged = plan->original && end <= plan->source->size &&
+                        !ranges_bytes_within(plan->rewritten, offset, end) &&
+                        ranges_bytes_within(&plan->keep, offset, end) == length &&
+                        plan_next_unused(plan, offset, end).start == end &&
+                        !patches_touch(&plan->mends, offset, length);
+    return is_unchanged ? store_digest_of(plan->original, offset, length) : NULL;
 }

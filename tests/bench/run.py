@@ -58,6 +58,7 @@ def edit() -> None:
         ],
         ROUNDS,
     )
+    ffutool("verify", "edited.ffu")
     ratio(medians, "edit", "capture", 1.2)
     remove("added.bin", "edited.ffu", "again.ffu")
 

@@ -66,6 +66,8 @@ static bool lay_over_source(struct disk_plan *plan, struct overlay_store *overla
                                     .image = image,
                                     .overlay = overlay};
     plan->source = &self->source;
+    plan->original = overlay->store;
+    plan->rewritten = &overlay->written;
     return self->source.name != NULL;
 }
 
