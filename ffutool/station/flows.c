@@ -37,7 +37,7 @@ static enum after flash(const struct station *station, const struct offer *image
         struct job *job = job_new(station, image, disks, count);
         if (!job)
             break;
-        job->asks = job->is_for_this_machine = true;
+        job->is_for_this_machine = true;
         job->grows = grows;
         after =
             carry_out(job, work_flash, "Flashing", grows ? NULL : rule, station->settings.after);

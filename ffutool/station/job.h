@@ -33,8 +33,8 @@ enum answer {
 struct job {
     const struct station *station;
     struct offer image;
-    bool is_for_this_machine; /* and not for one that the disk will go into */
-    bool asks;
+    /* Then it is asked about first. A duplicate goes into another machine, and starts unasked. */
+    bool is_for_this_machine;
     bool grows; /* though the settings do not say so */
     struct task tasks[MAX_JOB_DISKS];
     size_t task_count;

@@ -153,7 +153,7 @@ bool watch_job(struct job *job, const char *title, const struct rule *rule)
             watching.asks_to_stop = key == PRESSED_ESCAPE && !watching.asks_to_stop;
     }
     return job->answer != ANSWER_NO &&
-           !(job->asks && job->is_cancelled && job->answer != ANSWER_YES);
+           !(job->is_for_this_machine && job->is_cancelled && job->answer != ANSWER_YES);
 }
 
 enum after watch_verdict(const struct job *job, enum after after)

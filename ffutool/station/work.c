@@ -154,7 +154,7 @@ static bool confirm(void *context, const ffu_target *const *targets, size_t coun
         return false;
     }
     write_plan(flashing, targets, count);
-    return !job->asks || is_multicast(job) || job_ask(job);
+    return !job->is_for_this_machine || is_multicast(job) || job_ask(job);
 }
 
 static void describe_success(const ffu_target *target, char *text, size_t size)

@@ -456,7 +456,8 @@ static bool find_promised_system(const struct store *store, size_t *index, ffu_e
                 store->image->input.name);
 }
 
-bool store_find_system(struct store *store, size_t *index, ffu_error *error)
+/* The one in which Windows or Linux lives, or that may hide it; else the default one. */
+static bool find_system(struct store *store, size_t *index, ffu_error *error)
 {
     struct reader disk = store_reader(store);
     if (!(store->image->input.seekable ? system_find(&disk, &store->table, index, error)
@@ -474,7 +475,7 @@ bool store_find_partition(struct store *store, const char *wish, size_t *index, 
         return true;
     if (!same_ignoring_case(wish, "os"))
         return fail_within(error, "%s", name);
-    return store_find_system(store, index, error) &&
+    return find_system(store, index, error) &&
            (*index != GPT_NO_PARTITION || store->table.scheme == GPT_SCHEME_NONE ||
             fail(error, FFU_ERR_USAGE,
                  "%s: has no partition that 'os' could mean; give a number or a name", name));

@@ -36,8 +36,6 @@ size_t store_default_partition(const struct store *store);
 /* By number or name; NULL or "" is the default one. */
 bool store_choose_partition(const struct store *store, const char *wish, size_t *index,
                             ffu_error *error);
-/* The one in which Windows or Linux lives, or that may hide it; else the default one. */
-bool store_find_system(struct store *store, size_t *index, ffu_error *error);
 /* By number or name, or "os". On a disk without a table, "os" gives GPT_NO_PARTITION: all of it. */
 bool store_find_partition(struct store *store, const char *wish, size_t *index, ffu_error *error);
 void store_free(struct store *store);
